@@ -1,0 +1,68 @@
+"""A flywheel energy-storage component for smart-grid co-simulation.
+
+Power is in kW and positive when charging, energy in kWh, time in s. The names in ``__all__`` are the
+public surface; the modules behind them may move.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from fwsim.analysis.fit import fit_spin_down as fit_spin_down
+    from fwsim.archive.reader import Archive as Archive
+    from fwsim.archive.reader import open_archive as open_archive
+    from fwsim.errors import AssumptionWarning as AssumptionWarning
+    from fwsim.errors import InputError as InputError
+    from fwsim.errors import RunError as RunError
+    from fwsim.grid.timeseries import pandapower_controller as pandapower_controller
+    from fwsim.model.paper import change_time_s as change_time_s
+    from fwsim.model.paper import error_bound_kwh as error_bound_kwh
+    from fwsim.model.paper import self_discharge_factor as self_discharge_factor
+    from fwsim.model.paper import slot_energy_kwh as slot_energy_kwh
+    from fwsim.model.presets import preset as preset
+    from fwsim.model.spec import FlywheelSpec as FlywheelSpec
+    from fwsim.model.trace import Trace as Trace
+    from fwsim.model.trace import simulate as simulate
+    from fwsim.process import Flywheel as Flywheel
+    from fwsim.process import FlywheelState as FlywheelState
+    from fwsim.signals.reader import read_signal as read_signal
+    from fwsim.signals.signal import Signal as Signal
+    from fwsim.study.runner import run as run
+
+# Loaded on first use, so that `fwsim --help` does not wait for Numba, polars and HDF5.
+_HOMES = {
+    "Archive": "archive.reader",
+    "AssumptionWarning": "errors",
+    "Flywheel": "process",
+    "FlywheelSpec": "model.spec",
+    "FlywheelState": "process",
+    "InputError": "errors",
+    "RunError": "errors",
+    "Signal": "signals.signal",
+    "Trace": "model.trace",
+    "change_time_s": "model.paper",
+    "error_bound_kwh": "model.paper",
+    "fit_spin_down": "analysis.fit",
+    "open_archive": "archive.reader",
+    "pandapower_controller": "grid.timeseries",
+    "preset": "model.presets",
+    "read_signal": "signals.reader",
+    "run": "study.runner",
+    "self_discharge_factor": "model.paper",
+    "simulate": "model.trace",
+    "slot_energy_kwh": "model.paper",
+}
+__all__ = list(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'fwsim' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"fwsim.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,41 @@
+"""The one place that sets how fwsim's kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+"""One row of a structured array. Compiled code reads and writes its fields as attributes."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: blocks, single slots and resumed runs must round alike.
+_OPTIONS = {"cache": True, "error_model": "numpy"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use and keep the machine code on disk."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for the body of a hot loop, where a call would cost more than the work."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def entry_point(function: Function, *example: object) -> Function:
+    """The machine code for arguments typed like `example`, without Numba's check of their types.
+
+    The check costs more than a slot does. The caller must pass exactly these types.
+    """
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+
+
+def record_type(*names: str, **others: Any) -> np.dtype[Any]:
+    """A record of the float fields `names`, and `others` of the given types."""
+    return np.dtype([*((name, np.float64) for name in names), *others.items()], align=True)
