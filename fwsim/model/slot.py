@@ -1,0 +1,196 @@
+"""One slot of one flywheel, by any of the four methods. Every engine steps through `step`."""
+
+import math
+from typing import NamedTuple
+
+from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.model.limits import NEVER, Outcome, through_limits
+from fwsim.model.pieces import (
+    Weights,
+    flowed_kj,
+    gain,
+    kept_kj,
+    power_after,
+    weights_given_carry,
+    zero_crossing_s,
+)
+
+METHODS = ("exact", "slotted", "approx", "truncated")
+EXACT, SLOTTED, APPROX, TRUNCATED = range(4)
+
+KINDS = ("full", "empty")
+FULL, EMPTY = range(2)
+EVENT = record_type("time_s", unit="i4", kind="i4")
+
+UNIT = record_type(
+    # The device.
+    *("rating_kw", "aux_kw", "capacity_kwh", "energy_min_kwh", "energy_max_kwh", "energy_base_kwh"),
+    *("gain_in", "gain_out", "loss_rate", "t_cont_s", "hold_kw"),
+    # The method's `Weights` for a whole slot, worked out once, and e^(−δ/T_cont) whatever the method.
+    *("slot_s", *Weights._fields, "true_carry"),
+    # The state: E, and the previous-power memory.
+    *("energy_kwh", "memory_kw"),
+    # The last slot: its mean power at the grid, and when in it a limit was reached.
+    *("power_kw", "full_at_s", "empty_at_s"),
+    # The books since the start.
+    *("start_kwh", "drawn_kj", "delivered_kj", "full_s", "empty_s"),
+    method="i8",
+)
+
+
+class FreeSlot(NamedTuple):
+    """A slot as the paper has it, with no limits."""
+
+    stored_kwh: float  # Ē or Ê
+    drawn_kj: float
+    delivered_kj: float
+    memory_kw: float
+
+
+@inlined
+def free_slot(unit: Record, p: float, u: float) -> FreeSlot:
+    """Eq. 9 and 10. The methods differ only in their weights, so one expression serves all four."""
+    w = Weights(unit.leak, unit.command_s, unit.gap_s, unit.lag_s, unit.carry)
+    kept, flowed, memory = kept_kj(w, p, u), flowed_kj(w, p, u, unit.slot_s), power_after(w, p, u)
+    if p * (u + (p - u) * unit.true_carry) >= 0:
+        # Cases 1 to 4, H̄ and Ĥ. In case 4 the power keeps the sign of `p`, and so must the efficiency.
+        charging = (p if p != 0 else u) >= 0
+        return FreeSlot(gain(unit, p, u) * kept, flowed * charging, -flowed * (not charging), memory)
+
+    # Case 5, Ḡ and Ĝ: the part before T_change has the efficiency of `p`, the rest that of `u`.
+    t = zero_crossing_s(unit.t_cont_s, p, u)
+    first = kept_first = u * t + p * unit.t_cont_s
+    if unit.method <= SLOTTED:
+        before = weights_given_carry(unit.loss_rate, unit.t_cont_s, t, u / (u - p))
+        kept_first = kept_kj(before, p, u) * math.exp(-unit.loss_rate * (unit.slot_s - t))
+    stored = gain(unit, p, u) * kept_first + gain(unit, u, u) * (kept - kept_first)
+    rest = flowed - first
+    return FreeSlot(stored, first if p > 0 else rest, -rest if p > 0 else -first, memory)
+
+
+@inlined
+def _allowed_kw(unit: Record, command: float) -> float:
+    limit = unit.rating_kw
+    if unit.energy_kwh < unit.energy_base_kwh:
+        limit *= math.sqrt(unit.energy_kwh / unit.energy_base_kwh)
+    return float(min(max(command, -limit), limit))
+
+
+@inlined
+def _book(unit: Record, energy: float, memory: float, drawn: float, delivered: float) -> None:
+    unit.energy_kwh = energy
+    unit.memory_kw = memory
+    unit.drawn_kj += drawn
+    unit.delivered_kj += delivered
+    unit.power_kw = (drawn - delivered) / unit.slot_s + unit.aux_kw
+
+
+@compiled
+def _book_outcome(unit: Record, outcome: Outcome, memory: float) -> bool:
+    _book(unit, outcome.energy_kwh, memory, outcome.drawn_kj, outcome.delivered_kj)
+    unit.full_s += outcome.full_s
+    unit.empty_s += outcome.empty_s
+    unit.full_at_s, unit.empty_at_s = outcome.full_at_s, outcome.empty_at_s
+    return outcome.full_at_s != NEVER or outcome.empty_at_s != NEVER
+
+
+@compiled
+def _step_near_limit(unit: Record, u: float, free: FreeSlot, free_end: float) -> bool:
+    outcome = through_limits(unit, u, unit.slot_s)
+    if unit.method == EXACT:
+        return _book_outcome(unit, outcome, outcome.power_kw)
+
+    overdrawn = free_end <= unit.energy_min_kwh and (free.delivered_kj > 0 or free.stored_kwh < 0)
+    if not (outcome.limited or overdrawn or free_end >= unit.energy_max_kwh):
+        _book(unit, free_end, u, free.drawn_kj, free.delivered_kj)
+        unit.empty_s += outcome.empty_s
+        return False
+    if outcome.energy_kwh >= unit.energy_max_kwh:
+        return _book_outcome(unit, outcome, unit.hold_kw)
+    return _book_outcome(unit, outcome, max(u, 0.0) if outcome.energy_kwh <= unit.energy_min_kwh else u)
+
+
+@inlined
+def step(unit: Record, command: float) -> bool:
+    """Advance the unit by one slot (eq. 8). True if it reached a limit: see `log_events`."""
+    u = _allowed_kw(unit, command)
+    energy = unit.energy_kwh
+    p = unit.memory_kw if unit.t_cont_s > 0 else u
+
+    # A wheel spends hours on end at a limit, so whole slots there skip the search for crossings.
+    if energy >= unit.energy_max_kwh and min(p, u) >= unit.hold_kw:
+        _book(unit, energy, unit.hold_kw, unit.hold_kw * unit.slot_s, 0.0)
+        unit.full_s += unit.slot_s
+        return False
+    coasted = energy - unit.leak * energy
+    if energy <= unit.energy_min_kwh and max(p, u) <= 0:
+        _book(unit, coasted if coasted > 1e-200 else 0.0, 0.0, 0.0, 0.0)  # Never a denormal.
+        unit.empty_s += unit.slot_s
+        return False
+
+    # So do slots whose energy provably stays between the limits, or charges on below them.
+    free = free_slot(unit, p, u)
+    end = coasted + free.stored_kwh
+    highest = max(end, energy + unit.gain_in * unit.slot_s * max(p, u, 0.0))
+    lowest = min(end, coasted + unit.gain_out * unit.slot_s * min(p, u, 0.0))
+    if highest < unit.energy_min_kwh and min(p, u, free.stored_kwh) >= 0:
+        unit.empty_s += unit.slot_s
+    elif lowest <= unit.energy_min_kwh or highest >= unit.energy_max_kwh:
+        return _step_near_limit(unit, u, free, end)
+    _book(unit, end if end > 1e-200 else 0.0, free.memory_kw, free.drawn_kj, free.delivered_kj)
+    return False
+
+
+@compiled
+def log_events(unit: Record, index: int, start_s: float, log: Records, logged: int) -> int:
+    """Add the arrivals of the unit's last slot to `log`, which has `logged` entries and room for two more."""
+    for kind, offset_s in ((FULL, unit.full_at_s), (EMPTY, unit.empty_at_s)):
+        if offset_s != NEVER:
+            event = log[logged]
+            event.time_s, event.unit, event.kind = start_s + offset_s, index, kind
+            logged += 1
+    return logged
+
+
+@inlined
+def soc_of(unit: Record) -> float:
+    bottom = unit.energy_min_kwh
+    return float(max((unit.energy_kwh - bottom) / (unit.energy_max_kwh - bottom), 0.0))
+
+
+@compiled
+def step_one(units: Records, command: float) -> bool:
+    """One slot of a single unit."""
+    return step(units[0], command)
+
+
+@compiled
+def step_part(units: Records, command: float, span_s: float) -> bool:
+    """The first `span_s` of a single unit's slot. The paper's methods define no inside, so this is exact."""
+    unit = units[0]
+    outcome = through_limits(unit, _allowed_kw(unit, command), span_s)
+    return _book_outcome(unit, outcome, outcome.power_kw)
+
+
+@compiled
+def step_fleet(units: Records, commands: Floats, start_s: float, log: Records) -> int:
+    """One slot of every unit. Returns the number of events in `log`."""
+    logged = 0
+    for index in range(len(units)):
+        if step(units[index], commands[index]):
+            logged = log_events(units[index], index, start_s, log, logged)
+    return logged
+
+
+@compiled
+def step_series(
+    units: Records, commands: Floats, first: int, power_kw: Floats, energy_kwh: Floats, log: Records
+) -> int:
+    """Many slots of a single unit, from slot number `first`. Returns the number of events in `log`."""
+    unit = units[0]
+    logged = 0
+    for k in range(len(commands)):
+        if step(unit, commands[k]):
+            logged = log_events(unit, 0, (first + k) * unit.slot_s, log, logged)
+        power_kw[k], energy_kwh[k] = unit.power_kw, unit.energy_kwh
+    return logged

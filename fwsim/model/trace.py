@@ -1,0 +1,94 @@
+"""A whole series of commands in one call."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fwsim.jit import Floats, Records
+from fwsim.model.slot import EVENT, step_series
+from fwsim.model.spec import FlywheelSpec
+from fwsim.model.units import (
+    Books,
+    Event,
+    as_commands,
+    books_of,
+    broken_assumption,
+    events_in,
+    new_unit,
+    rpm_at,
+    soc_at,
+    warn_once,
+)
+
+# Bounds the event log, which must have room for two arrivals a slot.
+_BLOCK = 65536
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The result of `simulate`, one value a slot.
+
+    Attributes:
+        power_kw: Mean power at the grid over the slot, auxiliaries included.
+        energy_kwh: The rotor's whole kinetic energy at the slot's end.
+    """
+
+    spec: FlywheelSpec
+    slot_s: float
+    power_kw: Floats
+    energy_kwh: Floats
+    _unit: Records = field(repr=False)
+    _log: Records = field(repr=False)
+
+    @cached_property
+    def soc(self) -> Floats:
+        """State of charge at the slot's end, within [0, 1]."""
+        return soc_at(self._unit, self.energy_kwh)
+
+    @cached_property
+    def rpm(self) -> Floats:
+        """Speed at the slot's end."""
+        return rpm_at(self._unit, self.spec.rpm_max, self.energy_kwh)
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """Each arrival at full or empty, in order."""
+        return events_in(self._log)
+
+    @property
+    def books(self) -> Books:
+        """Energy in and out, and the losses, over the whole run."""
+        return books_of(self._unit, len(self.power_kw) * self.slot_s)
+
+
+def follow(unit: Records, commands: Floats) -> tuple[Floats, Floats, Records]:
+    """Step one unit through `commands`. Returns power, energy and the event log."""
+    power, energy = np.empty(len(commands)), np.empty(len(commands))
+    log = np.empty(2 * min(len(commands), _BLOCK), EVENT)
+    logs = [log[:0]]
+    for first in range(0, len(commands), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        logged = step_series(unit, commands[block], first, power[block], energy[block], log)
+        logs.append(log[:logged].copy())
+    return power, energy, np.concatenate(logs)
+
+
+def simulate(
+    spec: FlywheelSpec, command_kw: ArrayLike, slot_s: float = 1.0, soc: float = 0.5, method: str = "exact"
+) -> Trace:
+    """Run one flywheel from rest through a series of commands.
+
+    Args:
+        command_kw: One value a slot, positive to charge. It is clipped to the rating.
+        slot_s: The slot length δ.
+        soc: The state of charge at the start.
+        method: "exact", "slotted" (eq. 9), "approx" (Ê of the appendix) or "truncated" (eq. 10).
+    """
+    unit = new_unit(spec, slot_s, soc, method)
+    slot_s = float(unit["slot_s"][0])
+    commands = as_commands(command_kw)
+    warn_once([broken_assumption(spec, slot_s, method)])
+    power, energy, log = follow(unit, commands)
+    return Trace(spec, slot_s, power, energy, unit, log)

@@ -1,0 +1,143 @@
+"""From a spec to the record that compiled code steps, and from that record back to users' quantities."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fwsim.errors import AssumptionWarning, InputError, unknown
+from fwsim.jit import Floats, Records
+from fwsim.model.pieces import Weights, weights
+from fwsim.model.slot import KINDS, METHODS, UNIT
+from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
+from fwsim.schema import duration_s
+
+# An assumption of the form "x ≪ 1" counts as broken above this.
+_SMALL = 0.01
+
+
+class Event(NamedTuple):
+    """An arrival at a limit."""
+
+    kind: str  # "full" or "empty"
+    time_s: float
+
+
+class Books(NamedTuple):
+    """Where the energy went: drawn − delivered = stored + conversion loss + standing loss + auxiliaries."""
+
+    drawn_kwh: float
+    delivered_kwh: float
+    stored_kwh: float
+    conversion_loss_kwh: float
+    standing_loss_kwh: float
+    aux_kwh: float
+
+
+def _method_weights(spec: FlywheelSpec, slot_s: float, method: str) -> Weights:
+    exact = weights(1 / spec.t_loss_s, spec.t_cont_s, slot_s)
+    if method == "exact":
+        return exact
+    if method == "slotted":  # Eq. 9: the next slot starts from the command.
+        return exact._replace(carry=0.0)
+    # Ê leaves out the standing loss within the slot; eq. 10 also drops e^(−δ/T_cont).
+    lag_s = exact.lag_s if method == "approx" else spec.t_cont_s
+    return Weights(exact.leak, slot_s, lag_s, lag_s, 0.0)
+
+
+def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = "exact") -> Records:
+    """An array of one `UNIT`, at rest."""
+    if not isinstance(spec, FlywheelSpec):
+        raise InputError(f"spec must be a FlywheelSpec such as fwsim.preset('beacon-25'), not {spec!r}")
+    slot_s = duration_s(slot_s, "slot_s")
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    if not 0 <= soc <= 1:
+        raise InputError(f"soc must be between 0 and 1, not {soc!r}")
+    top, bottom = spec.energy_max_kwh, spec.energy_min_kwh
+    energy = top if soc == 1 else min(bottom + soc * spec.capacity_kwh, top)
+    fields = {
+        "rating_kw": spec.power_kw,
+        "aux_kw": spec.aux_kw,
+        "capacity_kwh": spec.capacity_kwh,
+        "energy_min_kwh": bottom,
+        "energy_max_kwh": top,
+        "energy_base_kwh": top * ((spec.rpm_base or 0) / spec.rpm_max) ** 2,
+        "gain_in": spec.charge_efficiency / SECONDS_PER_HOUR,
+        "gain_out": 1 / spec.discharge_efficiency / SECONDS_PER_HOUR,
+        "loss_rate": 1 / spec.t_loss_s,
+        "t_cont_s": spec.t_cont_s,
+        "hold_kw": top * SECONDS_PER_HOUR / (spec.t_loss_s * spec.charge_efficiency),
+        "slot_s": slot_s,
+        **_method_weights(spec, slot_s, method)._asdict(),
+        "true_carry": _method_weights(spec, slot_s, "exact").carry,
+        "energy_kwh": energy,
+        "start_kwh": energy,
+        "method": METHODS.index(method),
+    }
+    return np.array([tuple(fields.get(name, 0.0) for name in UNIT.names or ())], UNIT)
+
+
+def broken_assumption(spec: FlywheelSpec, slot_s: float, method: str) -> str | None:
+    """Why `method` should not be trusted for this spec and slot, if so."""
+    reasons = []
+    if method != "exact" and slot_s < -math.log(_SMALL) * spec.t_cont_s:
+        reasons.append(f"much longer than t_cont_s ({spec.t_cont_s:g} s)")
+    if method in ("approx", "truncated") and slot_s > _SMALL * spec.t_loss_s:
+        reasons.append(f"much shorter than t_loss_s ({spec.t_loss_s:g} s)")
+    if not reasons:
+        return None
+    return f"method {method!r} assumes a slot {' and '.join(reasons)}, but it is {slot_s:g} s; use 'exact'"
+
+
+def warn_once(doubts: Iterable[str | None]) -> None:
+    """One warning for a whole fleet, pointed at the caller's caller."""
+    if doubt := next(filter(None, doubts), None):
+        warnings.warn(doubt, AssumptionWarning, stacklevel=3)
+
+
+def as_commands(command_kw: Any, name: str = "command_kw") -> Floats:
+    """One finite value a slot, as compiled code wants them."""
+    try:
+        commands = np.ma.filled(np.ma.asarray(command_kw, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers: {error}") from None
+    if commands.ndim != 1:
+        raise InputError(f"{name} must have one value a slot, not the shape {commands.shape}")
+    finite = np.isfinite(commands)
+    if not finite.all():
+        index = int(np.argmin(finite))
+        what = "NaN" if np.isnan(commands[index]) else "infinite"
+        raise InputError(f"{name} is {what} at index {index}; every command must be a finite number")
+    return np.ascontiguousarray(commands)
+
+
+def soc_at(units: Records, energy_kwh: Floats) -> Floats:
+    """SoC within [0, 1]; the last axis of `energy_kwh` runs over `units`, unless there is only one."""
+    bottom = units["energy_min_kwh"]
+    soc: Floats = (energy_kwh - bottom) / (units["energy_max_kwh"] - bottom)
+    return np.maximum(soc, 0.0, out=soc)
+
+
+def rpm_at(units: Records, rpm_max: float | Floats, energy_kwh: Floats) -> Floats:
+    rpm: Floats = rpm_max * np.sqrt(energy_kwh / units["energy_max_kwh"])
+    return rpm
+
+
+def events_in(log: Records) -> list[Event]:
+    ordered = log[np.argsort(log["time_s"], kind="stable")]
+    return [Event(KINDS[kind], time_s) for time_s, _, kind in ordered.tolist()]
+
+
+def books_of(units: Records, elapsed_s: float) -> Books:
+    """The books of all `units` together. The auxiliaries count as drawn."""
+    drawn = units["drawn_kj"].sum() / SECONDS_PER_HOUR
+    delivered = units["delivered_kj"].sum() / SECONDS_PER_HOUR
+    to_rotor = units["drawn_kj"] * units["gain_in"] - units["delivered_kj"] * units["gain_out"]
+    stored = units["energy_kwh"] - units["start_kwh"]
+    standing = (to_rotor - stored)[units["loss_rate"] > 0].sum()
+    conversion = drawn - delivered - to_rotor.sum()
+    aux = units["aux_kw"].sum() * elapsed_s / SECONDS_PER_HOUR
+    return Books(*map(float, (drawn + aux, delivered, stored.sum(), conversion, standing, aux)))
