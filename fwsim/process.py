@@ -1,4 +1,4 @@
-"""The SimPy components: one flywheel, and a fleet of them under one process.
+"""The SimPy component: a flywheel as a process that steps slot by slot.
 
 A slot is solved when it ends, or earlier on a copy if someone asks. So a command set at a boundary acts on
 the slot that starts there, whichever process runs first, and looking ahead never changes the state.
@@ -6,17 +6,17 @@ the slot that starts there, whichever process runs first, and looking ahead neve
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
-from typing import NamedTuple, TypeVar
+from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 import simpy
 from simpy.events import EventPriority
 
 from fwsim.errors import InputError
-from fwsim.jit import Floats, Records, entry_point
+from fwsim.jit import Records, entry_point
 from fwsim.model.limits import NEVER
-from fwsim.model.slot import EVENT, KINDS, step_fleet, step_one, step_part
+from fwsim.model.slot import KINDS, step_one, step_part
 from fwsim.model.spec import FlywheelSpec
 from fwsim.model.units import Books, Event, books_of, broken_assumption, new_unit, rpm_at, soc_at, warn_once
 
@@ -24,10 +24,8 @@ from fwsim.model.units import Books, Event, books_of, broken_assumption, new_uni
 _ON_BOUNDARY = 1e-5
 _AFTER_OTHERS = EventPriority(2)
 
-Result = TypeVar("Result")
 
-
-class _SlotProcess(ABC):
+class SlotProcess(ABC):
     """The clock: boundaries are counted in integers from the moment of creation."""
 
     def __init__(self, env: simpy.Environment, slot_s: float) -> None:
@@ -78,7 +76,7 @@ class FlywheelState(NamedTuple):
     command_kw: float
 
 
-class Flywheel(_SlotProcess):
+class Flywheel(SlotProcess):
     """A flywheel as a SimPy process, with time in seconds. Its slots start at `env.now`.
 
     Args:
@@ -257,61 +255,3 @@ class _LateTimeout(simpy.Event):
         super().__init__(env)
         self._ok, self._value = True, None
         env.schedule(self, _AFTER_OTHERS, delay_s)
-
-
-class Fleet(_SlotProcess):
-    """Many flywheels as arrays under one process, which the engines drive from boundary to boundary."""
-
-    def __init__(self, env: simpy.Environment, units: Records, first_slot: int = 0) -> None:
-        self.units = units.copy()
-        self._first_slot = first_slot
-        self._commands = np.zeros(len(units))
-        self._ahead = units.copy()
-        # Copying as bytes is many times faster than NumPy's field-by-field copy.
-        self._bytes, self._ahead_bytes = self.units.view(np.uint8), self._ahead.view(np.uint8)
-        self._log = np.empty(2 * len(units), EVENT)
-        self._logged: int | None = None
-        self._events: list[Records] = []
-        self._step = entry_point(step_fleet, self.units, self._commands, 0.0, self._log)
-        super().__init__(env, float(units["slot_s"][0]))
-
-    def command(self, commands_kw: Floats) -> Records:
-        """Set the open slot's commands, or set them anew. Returns the units as they will end that slot."""
-        self._commands[:] = commands_kw
-        self._look_ahead()
-        return self._ahead
-
-    def run_to(self, slots: int) -> None:
-        """Run the environment until `slots` slots are done."""
-        while self._slots < slots:
-            self.env.step()
-
-    def run_block(self, slots: int, kernel: Callable[[Records], Result]) -> Result:
-        """Let `kernel` step the units through many slots at once, where nothing outside can intervene."""
-        result = kernel(self.units)
-        self._logged = None
-        self._slots += slots
-        self._open_slot(self._slots)
-        self.env.run(until=self._start_s)
-        return result
-
-    def take_events(self) -> Records:
-        """The arrivals not yet taken, up to the end of the open slot if it has its commands."""
-        logs, self._events = [*self._events, self._log[: self._logged or 0]], []
-        events = np.concatenate(logs)
-        self._logged = self._logged and 0
-        return events
-
-    def _look_ahead(self) -> None:
-        self._ahead_bytes[:] = self._bytes
-        start_s = (self._first_slot + self._slots) * self._slot_s
-        self._logged = self._step(self._ahead, self._commands, start_s, self._log)
-
-    def _close_slot(self) -> None:
-        if self._logged is None:
-            self._look_ahead()
-        if self._logged:
-            self._events.append(self._log[: self._logged].copy())
-        self._bytes[:] = self._ahead_bytes
-        self._logged = None
-        self._open_slot(self._slots + 1)
