@@ -1,0 +1,7 @@
+"""Sizes past which input is refused at once. All lie far above real use."""
+
+MAX_LINE_BYTES = 1_000_000
+MAX_COLUMNS = 20_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_SLOTS = 500_000_000
+"""In one call of `slots`. A longer run asks for its slots in blocks."""

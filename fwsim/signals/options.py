@@ -1,0 +1,94 @@
+"""The options that settle how a file is read. Each is a keyword, a scenario key and a flag."""
+
+import codecs
+import re
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator
+
+from fwsim.schema import Duration, Positive, Schema
+
+TIME_UNITS_US = {"ns": 1e-3, "us": 1.0, "ms": 1e3, "s": 1e6, "min": 60e6, "h": 3600e6, "d": 86400e6}
+
+
+def _name_or_number(value: Any) -> Any:
+    if isinstance(value, str) and not re.fullmatch(r"\s*-?[0-9]+\s*", value):
+        return value.strip()
+    if isinstance(value, bool) or not isinstance(value, str | int | np.integer):
+        raise ValueError(f"must be a name or a number, not {value!r}")
+    if int(value) < 1:
+        raise ValueError(f"numbers count from 1, not {value}")
+    return int(value)
+
+
+def _one_or_two(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return _name_or_number(value)
+    if len(value) not in (1, 2):
+        raise ValueError(f"must name one column, or two for the date and the time, not {len(value)}")
+    return tuple(map(_name_or_number, value))
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _mark(value: Any) -> Any:
+    return (
+        {"comma": ",", "point": ".", "dot": "."}.get(_lower(value), value)
+        if isinstance(value, str)
+        else value
+    )
+
+
+def _zone(name: str) -> str:
+    name = "UTC" if name.upper() in ("UTC", "Z") else name
+    if re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", name):
+        return name
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; write it like Europe/Berlin, UTC or +01:00") from None
+    return name
+
+
+def _codec(name: str) -> str:
+    try:
+        "".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not an encoding; write it like utf-8, cp1252 or utf-16") from None
+    return name
+
+
+_Choice = Annotated[int | str, BeforeValidator(_name_or_number)]
+_anycase = BeforeValidator(_lower)
+
+
+class ReadOptions(Schema):
+    """What a file does not say about itself. Columns and sheets go by name, or by number from 1."""
+
+    column: _Choice | None = None
+    unit: str | None = None
+    time_column: Annotated[int | str | tuple[int | str, ...], BeforeValidator(_one_or_two)] | None = None
+    time_unit: Annotated[Literal["ns", "us", "ms", "s", "min", "h", "d"], _anycase] | None = None
+    date_order: Annotated[Literal["dmy", "mdy"], _anycase] | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    period_s: Duration | None = None
+    nominal_hz: Positive | None = None
+    max_gap_s: Duration | None = None
+    gaps: Annotated[Literal["idle", "hold", "error"], _anycase] = "idle"
+    duplicates: Annotated[Literal["last", "first", "mean", "error"], _anycase] | None = None
+    sheet: _Choice | None = None
+    encoding: Annotated[str, AfterValidator(_codec)] | None = None
+    decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None
+
+
+def option(key: str, value: object) -> str:
+    """An option as a flag and as a keyword, for a message: `--date-order dmy (date_order="dmy")`."""
+    flag = "--" + key.removesuffix("_s").replace("_", "-")
+    if not isinstance(value, str):
+        return f"{flag} {value} ({key}={value})"
+    typed = value if re.fullmatch(r"[\w./,%+:-]+", value) else f'"{value}"'
+    return f'{flag} {typed} ({key}="{value}")'
