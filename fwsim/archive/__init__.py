@@ -1,0 +1,1 @@
+"""Recording runs in HDF5, resuming them and reading them back."""

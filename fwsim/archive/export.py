@@ -1,0 +1,96 @@
+"""Writing a group of an archive as CSV or Parquet, in memory that does not grow with the run."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from fwsim.archive.selection import Units
+from fwsim.archive.sources import Source
+from fwsim.archive.tables import Labels, Table, table_blocks
+from fwsim.errors import InputError, RunError
+from fwsim.files import published, writable_file
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def export(
+    archive_path: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    *,
+    group: str = "",
+    every_s: float | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    units: Units = None,
+    force: bool = False,
+) -> int:
+    """Write a row for each time and unit, in the format that `output` ends in. Returns how many there are.
+
+    With `every_s`, means are averaged over each interval, and end values are those of its last row.
+    """
+    suffix = Path(output).suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise InputError(f"cannot tell which format {output} should have; end its name in .csv or .parquet")
+    target = writable_file(output, force)
+    with closing(Source(archive_path)) as source:
+        if target.exists() and source.path.exists() and target.samefile(source.path):
+            raise InputError(f"{target} is the archive itself; choose another name")
+        start = source.contents.header.start
+        tables = table_blocks(source, group.strip("/"), start_s, stop_s, units, every_s)
+        if suffix == ".csv":
+            tables = map(_without_formulas, tables)
+        frames = (_frame(table, in_utc=bool(start and start.tzinfo)) for table in tables)
+        try:
+            with published(target) as draft:
+                return _write_csv(frames, draft) if suffix == ".csv" else _write_parquet(frames, draft)
+        except (OSError, pl.exceptions.ComputeError) as error:
+            raise RunError(f"cannot write {target}: {getattr(error, 'strerror', None) or error}") from error
+
+
+def _frame(table: Table, in_utc: bool) -> pl.DataFrame:
+    frame = pl.DataFrame(
+        pl.Series(name, column.names, pl.String).gather(column.indices)
+        if isinstance(column, Labels)
+        else pl.Series(name, column, nan_to_null=True)
+        for name, column in table.items()
+    )
+    return frame.with_columns(pl.col("timestamp").dt.replace_time_zone("UTC")) if in_utc else frame
+
+
+def _without_formulas(table: Table) -> Table:
+    return {
+        _as_text(name): column._replace(names=[label and _as_text(label) for label in column.names])
+        if isinstance(column, Labels)
+        else column
+        for name, column in table.items()
+    }
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run such a name as a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def _write_csv(frames: Iterator[pl.DataFrame], draft: Path) -> int:
+    rows = 0
+    with draft.open("wb") as file:
+        for number, frame in enumerate(frames):
+            frame.write_csv(file, include_header=number == 0)
+            rows += len(frame)
+    return rows
+
+
+def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> int:
+    """polars cannot append to a Parquet file, but it can stream many files into one."""
+    rows, parts = 0, []
+    with TemporaryDirectory(prefix=draft.name, dir=draft.parent) as folder:
+        for number, frame in enumerate(frames):
+            parts.append(Path(folder, f"{number}.parquet"))
+            frame.write_parquet(parts[-1], compression="lz4")
+            rows += len(frame)
+        pl.scan_parquet(parts, glob=False).sink_parquet(draft)
+    return rows

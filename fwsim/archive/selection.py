@@ -1,0 +1,84 @@
+"""From the times and names that a user asks for to rows and columns."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fwsim.archive.layout import Contents, Series, row_starts_s, time_range_s
+from fwsim.errors import InputError, unknown
+
+Units = str | int | Iterable[str | int] | None
+
+
+def unit_names(contents: Contents) -> tuple[str, ...]:
+    fleets = [series for series in contents.series.values() if series.axis == "unit"]
+    return min(fleets, key=lambda series: series.group).labels if fleets else ()
+
+
+def duration_s(contents: Contents) -> float:
+    """How far the root, or else the longest group, has come. The last row of a run may be a short one."""
+    ends_s = {
+        group: float(row_starts_s(np.array(contents.rows[group]), step_s))
+        for group, step_s in contents.steps_s.items()
+    }
+    return min(ends_s.get("", max(ends_s.values(), default=0.0)), contents.header.duration_s or math.inf)
+
+
+def step_of(contents: Contents, group: str) -> float:
+    steps_s = contents.steps_s
+    if group in steps_s:
+        return steps_s[group]
+    if not steps_s:
+        raise InputError("the run has not recorded any series")
+    if not group:
+        raise InputError(f"this archive has no series at its root; name a group: {', '.join(steps_s)}")
+    raise unknown("group", group, [*filter(None, steps_s), "events"])
+
+
+def rows_of(contents: Contents, group: str, start_s: float | None, stop_s: float | None) -> range:
+    step_s, count = step_of(contents, group), contents.rows[group]
+    # The margin keeps a bound that is a rounding error past a row's start, such as 3 × 0.1, on that row.
+    first, stop = (
+        math.ceil(min(max(bound_s / step_s - 1e-6, 0), count)) for bound_s in time_range_s(start_s, stop_s)
+    )
+    return range(first, stop)
+
+
+def columns_of(axis: str, labels: Sequence[str], units: Units) -> list[int]:
+    if units is None:
+        return list(range(len(labels)))
+    places = {label: place for place, label in enumerate(labels)}
+    columns = []
+    for unit in _listed(units):
+        if isinstance(unit, str):
+            if unit not in places:
+                raise unknown(axis, unit, labels)
+            columns.append(places[unit])
+        elif isinstance(unit, int | np.integer) and -len(labels) <= unit < len(labels):
+            columns.append(int(unit) % len(labels))
+        else:
+            raise InputError(f"there is no {axis} {unit!r}; give a name, or an index below {len(labels)}")
+    return columns
+
+
+def columns_by_axis(members: Iterable[Series], units: Units) -> dict[str, list[int]]:
+    """The chosen columns on each axis of a group. Of several axes, a name picks from those that have it."""
+    axes = {series.axis: series.labels for series in members if series.axis}
+    if units is None or len(axes) == 1:
+        return {axis: columns_of(axis, labels, units) for axis, labels in axes.items()}
+    if not axes:
+        raise InputError("this group holds single series; it has no units to choose from")
+    names = _listed(units)
+    known = [label for labels in axes.values() for label in labels]
+    for name in names:
+        if name not in known:
+            raise unknown(" or ".join(axes), name, known)
+    return {
+        axis: columns_of(axis, labels, [name for name in names if name in labels])
+        for axis, labels in axes.items()
+    }
+
+
+def _listed(units: str | int | Iterable[str | int]) -> list[str | int]:
+    return list(units) if isinstance(units, Iterable) and not isinstance(units, str) else [units]
