@@ -2,6 +2,11 @@
 
 MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 20_000
+MAX_PREAMBLE_LINES = 10_000
+"""Above the first row of data, and likewise below the last."""
 MAX_UNPACKED_BYTES = 2_000_000_000
+"""Of one file, unpacked."""
+MAX_NESTING = 3
+"""Archives within archives."""
 MAX_SLOTS = 500_000_000
 """In one call of `slots`. A longer run asks for its slots in blocks."""

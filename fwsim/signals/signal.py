@@ -116,9 +116,7 @@ class Signal:
 def empty_slots(first: int, count: int, slot_s: float, offset_s: float) -> tuple[Floats, Floats]:
     """Room for the means and the coverage of slots, once the request for them is known to make sense."""
     if not (first >= 0 and count >= 0 and 0 < slot_s < math.inf and 0 <= offset_s < math.inf):
-        raise InputError(
-            f"slots need a positive length and nothing negative, not {first=}, {count=}, {slot_s=}, {offset_s=}"
-        )
+        raise InputError(f"there are no slots with {first=}, {count=}, {slot_s=}, {offset_s=}")
     if count > MAX_SLOTS:
         raise InputError(f"{count:,} slots at once are more than the limit of {MAX_SLOTS:,}; ask in blocks")
     return np.empty(count), np.empty(count)

@@ -1,0 +1,173 @@
+"""Which columns hold the time, and which the values."""
+
+import re
+
+import numpy as np
+
+from fwsim.signals.cells import STAMP, Form, has_form
+from fwsim.signals.numbers import numbers_of, sampled
+from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.stamps import epoch_unit, time_unit_in
+from fwsim.signals.table import Column, Table, listed
+from fwsim.signals.units import SCALES, nominal_near, spelled, units_in
+
+_WORDS = {
+    "frequency": r"fre[qckg]|fréq|taajuus|^d?f(?![a-z])",
+    "regulation": r"^reg(?!i)|regulation|(?<![a-z])(?:reg[ad]?|agc)(?![a-z])",
+    "power": r"power|load|demand|leistung|puissance|potencia|^p(?![a-z])|(?<![a-z])pv(?![a-z])",
+    "speed": r"speed|drehzahl|omega",
+}
+_TIME = re.compile(r"(?i)time|zeit|temps|tiempo|heure|epoch|unix|elapsed|^(?:t|ts|dtm|date|datum)(?![a-z])")
+_INDEX = re.compile(r"(?i)|#|i|n|no\.?|nr\.?|id|idx|index|row|line|sample|record|step|unnamed: ?0")
+
+
+def time_columns(table: Table, options: ReadOptions) -> list[Column]:
+    """One column, or a date and a time, or none at all."""
+    if options.time_column is not None:
+        return _named_times(table, options.time_column)
+    stamps = [column for column in table.columns if column.form is Form.STAMP]
+    clocks = [column for column in table.columns if column.form is Form.CLOCK]
+    timed = [column for column in stamps if _has_clock(column)]
+    if timed:
+        # Of local time and UTC side by side, UTC needs no zone. A constant stamp is that of the export.
+        found = [max(timed, key=lambda column: (len(set(column.sample)) > 1, "utc" in column.name.lower()))]
+        if len(timed) > 1:
+            table.notes.append(
+                f"the time is taken from {found[0]}; {option('time_column', 'NAME')} picks another"
+            )
+        if len(set(found[0].sample)) > 1 or not clocks:
+            return found
+    if stamps:
+        following = table.columns[stamps[0].number : stamps[0].number + 1]
+        return [stamps[0], *(clocks or [c for c in following if _is_compact_clock(c)])[:1]]
+    return clocks[:1] or _counter(table, options)
+
+
+def _has_clock(column: Column) -> bool:
+    """Whether some stamp has a time other than midnight, which a workbook gives every date."""
+    stamps = (re.match(STAMP, cell) for cell in column.sample)
+    return any(stamp and (stamp["clock"] or "").strip("0:.") for stamp in stamps)
+
+
+def _is_compact_clock(column: Column) -> bool:
+    clocks = (re.fullmatch(r"[0-2][0-9][0-5][0-9][0-5][0-9]", cell) for cell in column.sample if cell)
+    return column.form is Form.NUMBER and all(clocks)
+
+
+def _named_times(table: Table, wanted: int | str | tuple[int | str, ...]) -> list[Column]:
+    if isinstance(wanted, str) and not any(column.name == wanted for column in table.columns):
+        if wanted.lower() == "none":
+            return []
+        parts = [part.strip() for part in wanted.split(",", 1)]
+        wanted = tuple(int(part) if part.isdecimal() and int(part) else part for part in parts)
+    columns = [
+        table.find(part, "time_column") for part in (wanted if isinstance(wanted, tuple) else [wanted])
+    ]
+    return sorted(columns, key=lambda column: column.form is not Form.STAMP)
+
+
+def _counter(table: Table, options: ReadOptions) -> list[Column]:
+    """A column of numbers that count time, known by its name or by its size."""
+    numeric = [column for column in table.columns if column.form is Form.NUMBER]
+    if options.column is not None:
+        numeric = [column for column in numeric if column is not table.find(options.column, "column")]
+    elif len(numeric) < 2:
+        return []
+    named = [column for column in numeric if _is_named_time(column)]
+    rising = [column for column in numeric if _is_monotonic(column)]
+    labelled = [column for column in named if time_unit_in(column.name)]
+    epochs = [column for column in rising if epoch_unit(sampled(column)) and not units_in(column.name)]
+    if epochs or labelled:
+        return (epochs or labelled)[:1]
+    if options.period_s and not options.time_unit:
+        return []
+    found = named or [column for column in rising if not units_in(column.name)]
+    found = [column for column in found if not _is_index(table, column)] or found
+    if len(found) > 1:
+        raise table.error(
+            f"the time may be in {listed(found)}; choose, as in {option('time_column', found[0].number)}"
+        )
+    return found
+
+
+def _is_named_time(column: Column) -> bool:
+    alone = re.fullmatch(
+        r"(?i)[(\[]?(?:m?s|secs?|(?:milli)?seconds?|millis|minutes?|hours?)[)\]]?", column.name
+    )
+    return bool(alone or _TIME.search(column.name)) and not units_in(column.name)
+
+
+def _is_monotonic(column: Column) -> bool:
+    steps = np.diff(sampled(column))
+    return len(steps) > 0 and bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.95)
+
+
+def _is_index(table: Table, column: Column) -> bool:
+    if not _INDEX.fullmatch(column.name) or not all(cell.isdecimal() for cell in column.sample[:3]):
+        return False
+    steps = np.diff(numbers_of(table, column, ".").values) if _is_monotonic(column) else np.zeros(1)
+    return bool(np.mean(np.abs(steps) == 1) > 0.9)
+
+
+def day_columns(table: Table, times: list[Column]) -> list[Column]:
+    """The columns of a file that has a column a day, or none."""
+    if [column.form for column in times] != [Form.CLOCK]:
+        return []
+    return [c for c in table.columns if c is not times[0] and has_form(c.name, Form.STAMP)]
+
+
+def _candidates(table: Table, times: list[Column]) -> list[Column]:
+    free = [column for column in table.columns if column not in times]
+    numeric = [c for c in free if c.form is Form.NUMBER or (c.form is Form.MISSING and c.name)]
+    likely = [c for c in numeric if not (_is_named_time(c) and _is_monotonic(c)) and not _is_index(table, c)]
+    if not numeric:
+        raise table.error("no column holds numbers" + (" besides the time" if times else ""))
+    return likely or numeric
+
+
+def _is_named_for(column: Column, kind: str) -> bool:
+    units = set(units_in(column.name))
+    worded = bool(re.search(_WORDS[kind], column.name, re.IGNORECASE))
+    if not units:
+        return worded
+    return bool(units & set(SCALES[kind])) and (worded or not units <= {"pu", "%"})
+
+
+def value_column(table: Table, times: list[Column], kind: str, options: ReadOptions) -> Column:
+    if options.column is not None:
+        column = table.find(options.column, "column")
+        if column in times or column.form in (Form.STAMP, Form.CLOCK):
+            raise table.error(f"{column} holds the time, not values; columns count from 1")
+        return column
+    candidates = _candidates(table, times)
+    named = [column for column in candidates if _is_named_for(column, kind)]
+    found = named or [column for column in candidates if column.form is Form.NUMBER] or candidates
+    if len(found) > 1 and kind == "frequency":
+        near = [column for column in found if nominal_near(sampled(column), options.nominal_hz)]
+        # Among columns named as frequencies, one in mHz may be another grid's.
+        found = near if near and (not named or len(near) > 1) else found
+    if len(found) > 1:
+        example = found[0].name if found[0].name and not found[0].name.isdecimal() else found[0].number
+        raise table.error(f"the {kind} may be in {listed(found)}; choose, as in {option('column', example)}")
+    if len(candidates) > 1:
+        table.notes.append(f"the {kind} is taken from {found[0]}; {option('column', 'NAME')} picks another")
+    return found[0]
+
+
+def infer_kind(table: Table, times: list[Column], options: ReadOptions) -> str:
+    """The one kind of signal that the unit, the header or else the values point to."""
+    columns = _candidates(table, times) if options.column is None else [table.find(options.column, "column")]
+    values = [sampled(column) for column in columns]
+    clues = (
+        [kind for kind, scales in SCALES.items() if options.unit and spelled(options.unit) in scales],
+        [kind for kind in SCALES if any(_is_named_for(column, kind) for column in columns)],
+        ["frequency"] * any(nominal_near(sample, options.nominal_hz) for sample in values),
+        ["regulation"] * all(len(v) and 0.5 < np.abs(v).max() <= 1 and v.min() < 0 for v in values),
+    )
+    kinds = next(filter(None, clues), [])
+    if len(kinds) != 1:
+        raise table.error(
+            f"it may hold {' or '.join(kinds or SCALES)}; say which, as in {option('kind', (kinds or ['power'])[0])}"
+        )
+    table.notes.append(f"read as {kinds[0]}; {option('kind', 'NAME')} says otherwise")
+    return kinds[0]

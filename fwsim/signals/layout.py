@@ -1,0 +1,253 @@
+"""Finding the table in a text: its header, its first and last row, and what is only said around it."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache, partial
+
+import polars as pl
+
+from fwsim.errors import InputError
+from fwsim.signals.cells import DATA, Form, column_form, form_of, has_form
+from fwsim.signals.limits import MAX_LINE_BYTES, MAX_PREAMBLE_LINES
+from fwsim.signals.options import option
+from fwsim.signals.separators import SHEET, SPACES, find_separator, rows_of, split, trimmed
+from fwsim.signals.table import Column, Table, check_width, first_true, spread
+
+_SAMPLED_BYTES = 200_000
+_UNIT_CELL = re.compile(
+    r"(?i)|[(\[].*[)\]]|-|%|m?hz|[kmg]?(?:w|wh|var|va|v|a)|p\.?u\.?|rpm|rad/s|m?s|sec|min|h|utc|°?c|units?"
+    r"|[ymdhs]{2,4}(?:[-/.: ][ymdhs]{2,4})+"
+)
+
+
+class NoTableError(InputError):
+    """A text without rows of numbers: a fault in a file, but normal in one sheet or member of several."""
+
+
+@dataclass(frozen=True)
+class _Pattern:
+    """What the rows of data have in common."""
+
+    forms: list[Form]
+    tag: str | None  # the first cell of every one, in files whose other records have other tags
+
+    def fits(self, row: list[str]) -> bool:
+        typed = [index for index, form in enumerate(self.forms) if form in DATA]
+        times = [index for index in typed if self.forms[index] is not Form.NUMBER]
+        if self.tag is not None and row[0] != self.tag:
+            return False
+        if times:
+            return len(row) > times[0] and len(row) > 1 and has_form(row[times[0]], self.forms[times[0]])
+        forms = [form_of(row[index]) for index in typed if index < len(row)]
+        if len(forms) < min(2, len(typed)) or not set(forms) <= {Form.NUMBER, Form.MISSING}:
+            return False
+        return bool(row[typed[0]]) or len(row) == 1
+
+    def is_full(self, row: list[str]) -> bool:
+        numbers = [cell for cell, form in zip(row, self.forms, strict=False) if form is Form.NUMBER]
+        return len(self.forms) > 1 and any(form_of(cell) is Form.NUMBER for cell in numbers)
+
+
+def text_table(text: bytes, name: str, decimal: str | None, separator: str | None = None) -> Table:
+    """The table in UTF-8 `text`. Its layout is found from a sample of lines; polars splits the rest."""
+    numbered = _lines(text, name)
+    sample = _sample(numbered["text"], name)
+    if (sample.str.contains(r'^"[^"]*[,;\t][^"]*(?:""[^"]*)*"$').mean() or 0) > 0.9:  # type: ignore[operator]
+        # A spreadsheet that took each line for one cell saves it in quotes.
+        unquoted = pl.col("text").str.replace(r'^"(.*)"$', "${1}").str.replace_all('""', '"', literal=True)
+        numbered = numbered.with_columns(unquoted)
+        sample = _sample(numbered["text"], name)
+    lines = numbered["text"]
+    separator = separator or find_separator(sample, decimal, name)
+    pattern = _pattern(rows_of(sample, separator), name)
+    first = _first_row(lines, separator, pattern, name)
+    stop = len(lines) - _first_row(lines.tail(MAX_PREAMBLE_LINES).reverse(), separator, pattern, name)
+    names, header_lines = _header(lines[:first].to_list(), separator, pattern.forms)
+
+    notes = []
+    if stop == len(lines) and not text.endswith((b"\n", b"\r")) and _is_cut(lines[first:], separator):
+        stop -= 1
+        notes.append(f"the file ends within line {numbered['line'][-1]}, which was left out: it is truncated")
+    elif stop < len(lines):
+        notes.append(f"skipped {_count(len(lines) - stop)} below the data: {_quoted(lines[stop])}")
+    if first > header_lines:
+        notes.append(f"skipped {_count(first - header_lines)} above the data: {_quoted(lines[0])}")
+    body = numbered[first:stop]
+    remark = pl.col("text").str.starts_with("# ") | pl.col("text").is_in(
+        lines[first - header_lines : first].to_list()
+    )
+    if remarks := body.select(remark.sum()).item():
+        body = body.filter(~remark)
+        notes.append(f"skipped {_count(remarks)} of comments or repeated headers")
+    if len(pattern.forms) == 1 and (blank := body["line"][-1] - body["line"][0] + 1 - len(body) - remarks):
+        notes.append(
+            f"skipped {_count(blank)} with nothing in them; a missing sample must be written, as NaN"
+        )
+
+    table = Table(name, [], separator, body["line"], notes)
+    cells = split(body["text"], separator)
+    if separator == "," and _splits_decimals(table, body["text"], lines[:first], decimal):
+        cells = split(body["text"].str.replace(r"([,\s][-+]?[0-9]+),([0-9]+)\s*$", "${1}.${2}"), ",")
+        names, _ = _header(lines[:first].to_list(), separator, pattern.forms[:-1])
+        pattern = _Pattern(pattern.forms[:-1], pattern.tag)
+    _add_columns(table, cells, names, pattern.forms)
+    return table
+
+
+def _lines(text: bytes, name: str) -> pl.DataFrame:
+    """The lines that are not blank, with their numbers."""
+    if b"\r" in text and text.count(b"\r") != text.count(b"\r\n"):
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not text or text.isspace():
+        raise NoTableError(f"{name} is empty")
+    lines = pl.read_lines(text, name="text", row_index_name="line", row_index_offset=1)
+    if (long := lines["text"].str.len_bytes() > MAX_LINE_BYTES).any():
+        raise InputError(
+            f"{name}, line {first_true(long) + 1}: longer than the limit of {MAX_LINE_BYTES:,} bytes"
+        )
+    return lines.lazy().filter(pl.col("text").str.strip_chars_start(f" \t,;|\u00a0{SHEET}") != "").collect()
+
+
+def _sample(lines: pl.Series, name: str) -> pl.Series:
+    sample = spread(lines)
+    if not sample.str.contains("[0-9]").any():
+        raise NoTableError(f"{name} has no rows of numbers")
+    excess = int(sample.str.len_bytes().sum()) // _SAMPLED_BYTES
+    return spread(sample, max(len(sample) // excess, 4)) if excess > 1 else sample
+
+
+def _pattern(rows: list[list[str]], name: str) -> _Pattern:
+    check_width(max(map(len, rows)), name)
+    rows = [row for row in rows if any(form_of(cell) in DATA for cell in row)]
+    if not rows:
+        raise NoTableError(f"{name} has no rows of numbers")
+    # Rows are weighed by their data, so that a long preamble cannot outvote a short table.
+    widths: Counter[int] = Counter()
+    for row in rows:
+        widths[len(row)] += sum(form_of(cell) in DATA for cell in row) ** 2
+    width = max(widths, key=lambda count: (widths[count], count))
+    rows = [row for row in rows if len(row) == width]
+    forms = [column_form(list(cells)) for cells in zip(*rows, strict=True)]
+    if not set(forms) & set(DATA):
+        raise NoTableError(f"{name} has no column of numbers")
+    tag, tagged = Counter(row[0] for row in rows).most_common(1)[0]
+    return _Pattern(forms, tag if forms[0] is Form.TEXT and 2 < tagged >= len(rows) - 2 else None)
+
+
+def _first_row(lines: pl.Series, separator: str, pattern: _Pattern, name: str) -> int:
+    """The first line that fits and is not a stray one, such as a date above the header."""
+    for searched in (8, 100, MAX_PREAMBLE_LINES):
+        rows = rows_of(lines.head(searched + 1), separator)
+        for index, row in enumerate(rows[:searched]):
+            following = rows[index + 1 : index + 2]
+            if pattern.fits(row) and (pattern.is_full(row) or all(map(pattern.fits, following))):
+                return index
+    if len(pattern.forms) == 1:
+        for index, row in enumerate(rows):
+            if pattern.fits(row):
+                return index
+    raise NoTableError(
+        f"{name} has no rows of data with a value within {MAX_PREAMBLE_LINES:,} lines of its ends"
+    )
+
+
+def _header(above: list[str], separator: str, forms: list[Form]) -> tuple[list[str], int]:
+    """The columns' names, joined with a row of units below them, and how many lines they take."""
+    if len(above) > 1 and above[-1].count('"') % 2 and above[-2].count('"') % 2:
+        names, taken = _header([*above[:-2], f"{above[-2]} {above[-1]}"], separator, forms)
+        return names, taken + bool(names)
+    if above and re.fullmatch(r"[-=_+|;,:\s]+", above[-1]):
+        names, taken = _header(above[-4:-1], separator, forms)
+        return names, taken + 1
+    names = _names(above[-1], separator, forms) if above else []
+    if names and len(above) > 1 and all(map(_UNIT_CELL.fullmatch, names)):
+        upper = _names(above[-2], separator, forms)
+        if upper and not all(map(_UNIT_CELL.fullmatch, upper)):
+            units = [f" [{unit.strip('([])')}]" if unit else "" for unit in names] + [""] * len(upper)
+            return [name + unit for name, unit in zip(upper, units, strict=False)], 2
+    return names, int(bool(names))
+
+
+def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
+    """The cells of `line` if they can be the names of the columns, else none."""
+    line = re.sub(r"^\s*(?:#|//)\s*(?=[^\s,;])", "", line)
+    if separator == SPACES:
+        words = re.findall(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]])+|\S+', line)
+        ways = [[name.strip('"') for name in way] for way in (words, re.split(r"\s{2,}|\t", line.strip()))]
+        names = next((way for way in ways if len(way) == len(forms)), ways[0])
+        if len(names) == len(forms) - 1 and Form.CLOCK in forms[1:]:
+            names.insert(forms.index(Form.CLOCK, 1), "")
+        if len(names) != len(forms):
+            return []
+    else:
+        names = rows_of(pl.Series([line]), separator)[0]
+    # R leaves out the name of its column of row numbers.
+    if len(names) == len(forms) - 1 > 0 and forms[0] is forms[-1] is Form.NUMBER and line.startswith('"'):
+        names.insert(0, "")
+    valued = [index for index, form in enumerate(forms) if form is Form.NUMBER] or [len(forms) - 1]
+    covered = len(names) > valued[-1] and any(names[index] for index in valued)
+    return [" ".join(name.split()) for name in names] if covered else []
+
+
+def _is_cut(lines: pl.Series, separator: str) -> bool:
+    """Whether a last line with no line end has fewer cells, or fewer decimals, than all before it."""
+    *before, last = rows_of(lines.tail(30), separator)
+    decimals = [len(re.sub(r"^[^.,]*", "", row[-1])) for row in before]
+    if len(before) < 5:
+        return False
+    if len(last) < min(map(len, before)):
+        return True
+    fixed = len(set(decimals)) == 1 and len(before) > 20 and form_of(last[-1]) is Form.NUMBER
+    return fixed and len(re.sub(r"^[^.,]*", "", last[-1])) < decimals[0]
+
+
+def _splits_decimals(table: Table, lines: pl.Series, above: pl.Series, decimal: str | None) -> bool:
+    """Whether the last comma of lines like 12:00:00,49,98 is a decimal mark that nobody quoted."""
+    sample = spread(lines)
+    split_up = sample.filter(sample.str.contains(r",\s*[-+]?[0-9]+,[0-9]+\s*$"))
+    if decimal == "." or len(split_up) < 0.5 * len(sample):
+        return False
+    header_short = len(above) > 0 and 0 < above[-1].count(",") == split_up[0].count(",") - 1
+    if not header_short and not (len(above) == 0 and split_up.str.contains(r",0[0-9]+\s*$").any()):
+        return False
+    if decimal is None:
+        raise table.error(
+            f"the last comma in {_quoted(split_up[0])} may be a decimal mark or a separator; "
+            f"say {option('decimal', 'comma')} or {option('decimal', 'point')}"
+        )
+    return True
+
+
+def _add_columns(table: Table, cells: pl.Series, names: list[str], forms: list[Form]) -> None:
+    width = max(len(forms), len(names))
+    check_width(width, table.name)
+    counts = cells.list.len()
+    if (counts > width).any():
+        # A number beyond the last column means that a separator fell inside a value.
+        beyond = trimmed(cells.list.get(width, null_on_oob=True)).str.contains(r"^[-+]?[0-9][0-9.,]*$")
+        if beyond.any():
+            row = first_true(beyond)
+            raise table.error(f"{counts[row]} cells, where other lines have {width}", row)
+    # With spaces between cells, an empty one shifts those after it, and nothing says which it was.
+    shifted = counts < len(forms) if table.separator == SPACES else None
+
+    def cut(index: int, form: Form) -> pl.Series:
+        column = trimmed(cells.list.get(index, null_on_oob=True))
+        return column.set(shifted, None) if shifted is not None and form is Form.NUMBER else column
+
+    rows = spread(cells, max(_SAMPLED_BYTES // (10 * width), 4) if width > 100 else 200)
+    for index in range(width):
+        sample = trimmed(rows.list.get(index, null_on_oob=True)).fill_null("").to_list()
+        form = forms[index] if index < len(forms) and forms[index] in DATA else column_form(sample)
+        name = names[index] if index < len(names) else ""
+        table.columns.append(Column(index + 1, name, form, sample, cache(partial(cut, index, form))))
+
+
+def _count(lines: int) -> str:
+    return f"{lines:,} line{'s' * (lines != 1)}"
+
+
+def _quoted(line: str) -> str:
+    line = line.replace(SHEET, " ").strip()
+    return repr(line if len(line) <= 50 else line[:47] + "…")

@@ -1,0 +1,97 @@
+"""How the lines of a text fall into cells."""
+
+import re
+from itertools import pairwise
+
+import polars as pl
+
+from fwsim.errors import InputError
+from fwsim.signals.cells import DATA, WORD, Form, form_of
+from fwsim.signals.options import option
+
+SPACES = " "
+SINGLE = "\n"  # no line holds one, so each is a single cell
+SHEET = "\x1e"  # stands between the cells of a workbook
+_BREAK = "\x1f"
+_PADDING = " \t\"'\u00a0\u202f\u200b\ufeff"
+_JUDGED_BYTES = 50_000
+
+
+def split(lines: pl.Series, separator: str) -> pl.Series:
+    """Each line as a list of cells, yet to be `trimmed`. A stray quote harms no other line than its own."""
+    if separator == SPACES:
+        return lines.str.extract_all(WORD)
+    if separator == SINGLE or not lines.str.contains('"', literal=True).any():
+        return lines.str.split(separator)
+    mark = re.escape(separator) if separator != "\t" else r"\t"
+    cell = rf'( *=?"(?:[^"]|"")*" *|[^{mark}]*){mark}'
+    return (
+        (lines + separator).str.replace_all(cell, "${1}" + _BREAK).str.strip_suffix(_BREAK).str.split(_BREAK)
+    )
+
+
+def trimmed(cells: pl.Series) -> pl.Series:
+    return cells.str.strip_chars(_PADDING).str.strip_prefix('="')
+
+
+def rows_of(lines: pl.Series, separator: str) -> list[list[str]]:
+    return [
+        [cell.strip(_PADDING).removeprefix('="') for cell in row] for row in split(lines, separator).to_list()
+    ]
+
+
+def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
+    """The separator that leaves the most text in cells that are numbers, dates or times."""
+    judged = sample.gather_every(1 + int(sample.str.len_bytes().sum()) // _JUDGED_BYTES)
+    scores = {
+        separator: _understood(rows_of(judged, separator))
+        for separator in ("\t", ";", "|", ",", SINGLE, SPACES)
+        if separator == SINGLE or judged.str.contains(separator, literal=True).mean() > 0.3  # type: ignore[operator]
+    }
+    # Spaces also split titles and remarks into numbers, and a comma may be a decimal mark, so a
+    # separator earlier in the list wins unless a later one is clearly better.
+    best = next(separator for separator, score in scores.items() if score >= 0.9 * max(scores.values()))
+    if best == "," and scores.get(SPACES, 0) > scores[","] and _all_numbers(rows_of(judged, SPACES)):
+        return SPACES
+    if (
+        best in (",", SPACES)
+        and scores[SINGLE] >= 0.9 * scores[best]
+        and _all_numbers(rows_of(judged, SINGLE))
+    ):
+        return SINGLE if _one_number_a_line(sample, decimal, name) else best
+    return best
+
+
+def _understood(rows: list[list[str]]) -> int:
+    """How many digits lie in cells that have a form."""
+    return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if form_of(cell) in DATA)
+
+
+def _all_numbers(rows: list[list[str]]) -> bool:
+    forms = [form_of(cell) for row in rows for cell in row if cell[-1:].isdigit()]
+    return forms.count(Form.NUMBER) > 0.7 * len(forms)
+
+
+def _one_number_a_line(sample: pl.Series, decimal: str | None, name: str) -> bool:
+    """Whether lines like 49,98 are one number each, rather than two."""
+    lines = [line.strip(_PADDING) for line in sample]
+    numbers = [line for line in lines if form_of(line) is Form.NUMBER]
+    pairs = [line.split(",") for line in numbers if line.count(",") == 1]
+    if not pairs or decimal == "," or len(pairs) < 0.9 * len(numbers):
+        return True
+    if any(re.fullmatch(r"-0,.*|.*,0[0-9]+", line) for line in numbers):
+        return True
+    header = lines[lines.index(numbers[0]) - 1] if lines[0] != numbers[0] else None
+    counter = [
+        float(left) for left, _ in pairs if re.fullmatch(r"[0-9.]+(?<=[0-9])", left) and left.count(".") < 2
+    ]
+    if len(counter) == len(pairs) > 2 and all(a < b for a, b in pairwise(counter)):
+        return False
+    if header is not None:
+        return "," not in header
+    if decimal == ".":
+        return False
+    raise InputError(
+        f"{name}: {','.join(pairs[0])!r} may be one number or two; "
+        f"say {option('decimal', 'comma')} for one, or {option('decimal', 'point')} for two"
+    )

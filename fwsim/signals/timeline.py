@@ -1,0 +1,182 @@
+"""Joining tracks into one run of samples in time order, with one sample to a stamp."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.errors import InputError
+from fwsim.signals.dates import settle_order
+from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.signal import Floats
+from fwsim.signals.stamps import DAY_US, Micros, Stamps, zone_of
+from fwsim.signals.tracks import Track
+from fwsim.signals.zones import as_datetime, refuse_clock_change, to_utc
+
+# Past this share of the rows, differing values at one stamp are two signals, or stamps that lost digits.
+_MANY_CONFLICTS = 0.05
+
+
+@dataclass
+class Timeline:
+    """Every row's time and value. Steps replace the arrays, so that a year of them is never held twice."""
+
+    name: str
+    values: Floats = field(default_factory=lambda: np.empty(0))
+    micros: Micros | None = None  # None for rows without times
+    dated: bool = False
+    zone: tzinfo | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def moment(self, micros: int | np.integer) -> datetime:
+        naive = as_datetime(micros)
+        return naive.replace(tzinfo=UTC).astimezone(self.zone) if self.zone else naive
+
+    def said(self, micros: int | np.integer) -> str:
+        return str(self.moment(micros)) if self.dated else f"{micros / 1e6:g} s"
+
+
+def join(tracks: list[Track], name: str, options: ReadOptions) -> Timeline:
+    """All rows in time order. Empties `tracks`, to free their memory."""
+    line = Timeline(name)
+    stamped = [(track.name, track.stamps) for track in tracks if track.stamps]
+    if not stamped:
+        if len(tracks) > 1:
+            line.notes.append("the files have no times, so they are joined in the order given")
+        line.values = np.concatenate([track.converted.values for track in tracks])
+        return line
+    _check_alike(tracks, options)
+    order, note = settle_order([(file, stamps.dates) for file, stamps in stamped if stamps.dates])
+    line.notes += [note] if note else []
+    line.dated = stamped[0][1].dated
+    if line.dated:
+        line.zone = zone_of(options.timezone) if options.timezone else stamped[0][1].zone
+    del stamped
+    parts = []
+    while tracks:
+        track = tracks.pop(0)
+        if track.stamps:
+            parts.append(_rising(line, track, track.stamps, order, options.timezone))
+    if line.dated:
+        parts.sort(key=lambda part: int(part[0][0]))
+    times, values = [part[0] for part in parts], [part[1] for part in parts]
+    del parts, track
+    line.micros = _joined(times)
+    line.values = _joined(values)
+    _sort(line, line.micros)
+    return line
+
+
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    """As `np.concatenate`, but each part is freed once it is copied."""
+    if len(parts) == 1:
+        return parts.pop()
+    whole = np.empty(sum(map(len, parts)), parts[0].dtype)
+    stop = len(whole)
+    while parts:
+        part = parts.pop()
+        whole[stop - len(part) : stop] = part
+        stop -= len(part)
+    return whole
+
+
+def _check_alike(tracks: list[Track], options: ReadOptions) -> None:
+    def described(track: Track) -> str:
+        if track.stamps is None or not track.stamps.dated:
+            return "times without dates" if track.stamps else "no times"
+        return "times in a known zone" if track.stamps.zone or options.timezone else "local times"
+
+    for track in tracks:
+        if (ours := described(track)) != (theirs := described(tracks[0])):
+            remedy = (
+                f"; name the zone with {option('timezone', 'NAME')}"
+                if "local times" in (ours, theirs)
+                else ""
+            )
+            raise InputError(f"{tracks[0].name} has {theirs}, but {track.name} has {ours}{remedy}")
+
+
+def _rising(
+    line: Timeline, track: Track, stamps: Stamps, order: str, zone: str | None
+) -> tuple[Micros, Floats]:
+    """One track's rows from the earliest on, in UTC if the zone is known."""
+    micros, values = stamps.resolved(order), track.converted.values
+    if line.dated and not -62e15 < micros.min() <= micros.max() < 253e15:
+        raise InputError(f"{track.name} has times outside the calendar")
+    backward = np.flatnonzero(micros[1:] < micros[:-1]) + 1
+    if len(backward) > np.count_nonzero(micros[1:] > micros[:-1]):
+        micros, values = micros[::-1].copy(), values[::-1].copy()
+        line.notes.append("the rows run from the latest to the earliest, and were turned round")
+    elif len(backward) and line.dated:
+        micros = _with_closing_midnights(micros, backward)
+    if line.dated and not stamps.zone:
+        if zone is None:
+            refuse_clock_change(micros, track.name)
+        else:
+            micros, exists = to_utc(micros, ~np.isnan(values), zone, track.name)
+            if not exists.any():
+                raise InputError(f"{track.name} has no valid values")
+            micros, values = micros[exists], values[exists]
+    return micros, values
+
+
+def _with_closing_midnights(micros: Micros, backward: Micros) -> Micros:
+    """Some files end each day with 00:00 under that day's date, and mean 24:00."""
+    following = np.append(micros, micros.max() + 2 * DAY_US)[backward + 1]
+    fall = micros[backward - 1] - micros[backward]
+    closing = (micros[backward] % DAY_US == 0) & (fall > DAY_US / 2) & (fall < DAY_US)
+    micros = micros.copy()
+    micros[backward[closing & (following >= micros[backward] + DAY_US)]] += DAY_US
+    return micros
+
+
+def _sort(line: Timeline, micros: Micros) -> None:
+    backward = np.flatnonzero(micros[1:] < micros[:-1])
+    if not len(backward):
+        return
+    step = f"from {line.said(micros[backward[0]])} to {line.said(micros[backward[0] + 1])}"
+    if not line.dated:
+        raise InputError(
+            f"{line.name}: the time goes back {step}, and no date says where those rows belong; to take rows "
+            f"as they come, give {option('time_column', 'none')} and {option('period_s', '1s')}"
+        )
+    ranks = np.argsort(micros, kind="stable")
+    line.micros, line.values = micros[ranks], line.values[ranks]
+    line.notes.append(f"the rows were sorted by time, which first goes back {step}")
+
+
+def merge_duplicates(line: Timeline, policy: str | None) -> int:
+    """Leave one row to a stamp, a valid one if there is any, and count the others."""
+    micros = line.micros
+    if micros is None or not (repeats := np.flatnonzero(micros[1:] == micros[:-1]) + 1).size:
+        return 0
+    rows = np.union1d(repeats - 1, repeats)
+    firsts = np.flatnonzero(~np.isin(rows, repeats))
+    values = line.values[rows]
+    differing = np.fmin.reduceat(values, firsts) < np.fmax.reduceat(values, firsts)
+    conflicts = int(np.sum((np.diff(firsts, append=len(rows)) - 1)[differing]))
+    example = line.said(micros[rows[firsts[np.argmax(differing)]]])
+    if policy == "error" or (policy is None and conflicts > max(3, _MANY_CONFLICTS * len(micros))):
+        raise InputError(
+            f"{line.name}: {len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at "
+            f"{example}; keep one with {option('duplicates', 'last')}, first or mean, or take rows as they "
+            f"come with {option('time_column', 'none')} and {option('period_s', '1s')}"
+        )
+    valid, places = ~np.isnan(values), np.arange(len(rows))
+    if policy == "mean":
+        with np.errstate(invalid="ignore"):
+            kept = np.add.reduceat(np.nan_to_num(values), firsts) / np.add.reduceat(valid.astype(int), firsts)
+    else:
+        choose = np.fmin if policy == "first" else np.fmax
+        chosen = choose.reduceat(np.where(valid, places, np.nan), firsts)
+        kept = values[np.where(np.isnan(chosen), firsts, chosen).astype(int)]
+    line.values[rows[firsts]] = kept
+    line.micros = micros = np.delete(micros, repeats)
+    line.values = np.delete(line.values, repeats)
+    line.notes.append(
+        f"{len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at {example}; "
+        f"the {policy or 'last'} value is kept"
+    )
+    return len(repeats)

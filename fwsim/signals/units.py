@@ -1,0 +1,200 @@
+"""Which unit a column is in, from the option, the header or the values, and its values in ours."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from fwsim.errors import InputError, suggest
+from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.signal import Floats
+from fwsim.signals.table import Column, Table
+
+SCALES = {
+    "frequency": {"Hz": 1.0, "mHz": 1e-3, "pu": 1.0},
+    "regulation": {"pu": 1.0, "%": 0.01},
+    "power": {"kW": 1.0, "W": 1e-3, "MW": 1e3, "GW": 1e6, "mW": 1e-6},
+    "speed": {"rpm": 1.0, "rad/s": 30 / math.pi},
+}
+VALID_BAND_HZ = 5.0
+
+_SPELLINGS = {
+    **{"hz": "Hz", "hertz": "Hz", "mhz": "mHz", "millihertz": "mHz"},
+    **{"pu": "pu", "p.u": "pu", "p.u.": "pu", "per unit": "pu", "per_unit": "pu", "per-unit": "pu"},
+    **{"%": "%", "percent": "%", "pct": "%"},
+    **{"w": "W", "watt": "W", "watts": "W", "kw": "kW", "kilowatt": "kW", "kilowatts": "kW"},
+    **{"mw": "MW", "megawatt": "MW", "megawatts": "MW", "gw": "GW"},
+    **{"rpm": "rpm", "1/min": "rpm", "u/min": "rpm", "rad/s": "rad/s", "rad_s": "rad/s"},
+}
+_FOREIGN = r"[kmg]?(?:wh|varh?|va)|[km]?v|[km]?w[ _]?(?:/|per)[ _]?\w+|m?hz[ _]?(?:/|per)[ _]?s|°c|(?<=[(\[])a(?=[)\]])"
+_KNOWN = "|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True)))
+_UNIT = re.compile(rf"(?i)(?<![^\W_])(?:{_FOREIGN}|{_KNOWN})(?![^\W_])|%")
+_NOMINALS_HZ = (50.0, 60.0)
+_JUDGED = 100_000
+
+
+class Converted(NamedTuple):
+    values: Floats
+    unit: str  # in the file
+    guessed: bool = False
+    nominal_hz: float | None = None
+
+
+def spelled(unit: str) -> str:
+    """Our spelling of `unit`. Letter case counts only in mW, since p_mw and the like mean megawatts."""
+    return unit if unit == "mW" else _SPELLINGS.get(unit.strip().lower(), unit)
+
+
+def units_in(name: str) -> list[str]:
+    """The units that a header names, one in brackets before all others. In "PV 5 kW", kW is none."""
+    name = re.sub(
+        r"(?<=[a-z]{2})(?=(?:[kMG]W|KW|Kw|Mw)h?$)|(?<=[a-z]{3})(?=mHz$)|(?<=[a-ln-z])(?=Hz$)", " ", name
+    )
+    name = re.sub(r"(?<=[a-z]{2}[a-jln-z])(?=W$)", " ", name)
+    name = re.sub(r"(?i)(?<![^\W_])[0-9][0-9.,]* ?(?:m?hz|[kmg]?w|%)(?![^\W_])", " ", name)
+    bracketed = " ".join(re.findall(r"[(\[][^)\]]*[)\]]", name))
+    return list(dict.fromkeys(map(spelled, _UNIT.findall(bracketed) or _UNIT.findall(name))))
+
+
+def check_unit(unit: str | None, kind: str) -> None:
+    if unit is not None and spelled(unit) not in SCALES[kind]:
+        raise InputError(f"{option('unit', unit)} is no unit of {kind}; {suggest(unit, SCALES[kind])}")
+
+
+def convert(
+    table: Table, column: Column, values: Floats, suffix: str | None, kind: str, options: ReadOptions
+) -> Converted:
+    """`values` in Hz, −1..1, kW or rpm. `suffix` is a unit that the cells themselves end in."""
+    unit = _stated_unit(table, column, suffix, kind, options.unit)
+    judged = values[~np.isnan(values)]
+    judged = judged[:: len(judged) // _JUDGED + 1]
+    if not len(judged):
+        return Converted(values, "")
+    if kind == "frequency":
+        return _frequency(table, column, values, judged, unit, options.nominal_hz)
+    guessed = unit is None
+    if kind == "regulation":
+        unit = _regulation_unit(table, column, judged, unit)
+    elif unit is None and kind == "speed":
+        unit = "rpm"
+        table.notes.append(f"no unit is stated, so rpm is assumed; otherwise give {option('unit', 'rad/s')}")
+    elif unit is None:
+        raise table.error(
+            f"nothing says whether {column} is in W, kW or MW; say so, as in {option('unit', 'kW')}"
+        )
+    return Converted(_scaled(values, SCALES[kind][unit]), unit, guessed)
+
+
+def _scaled(values: Floats, scale: float) -> Floats:
+    # 1234 / 1000 is the double nearest to 1.234; 1234 × 0.001 need not be.
+    return values if scale == 1 else values / round(1 / scale) if scale < 1 else values * scale
+
+
+def _stated_unit(
+    table: Table, column: Column, suffix: str | None, kind: str, given: str | None
+) -> str | None:
+    named = [spelled(suffix)] if suffix else units_in(column.name)
+    if given is not None:
+        if named and spelled(given) not in named:
+            table.notes.append(f"{column} is read in {spelled(given)} as asked, though it says {named[0]}")
+        return spelled(given)
+    if len(named) > 1 or (named and named[0] not in SCALES[kind]):
+        other = next((other for other, scales in SCALES.items() if named[0] in scales), kind)
+        remedy = option("kind", other) if other != kind else option("column", "NAME")
+        raise table.error(
+            f"{column} is in {' or '.join(named)}, but {kind} needs one of {', '.join(SCALES[kind])}; "
+            f"give {remedy}, or overrule the header with {option('unit', next(iter(SCALES[kind])))}"
+        )
+    return named[0] if named else None
+
+
+def nominal_near(values_hz: Floats, given_hz: float | None = None) -> float | None:
+    """The nominal frequency that the values keep to, zeros and a stuck meter aside."""
+    live = values_hz[values_hz != 0]
+    for nominal_hz in (given_hz,) if given_hz else _NOMINALS_HZ:
+        off_hz = np.abs(live - nominal_hz)
+        if len(live) and (np.mean(off_hz < 0.5) >= 0.25 or np.mean(off_hz < VALID_BAND_HZ) >= 0.9):
+            return nominal_hz
+    return None
+
+
+def _frequency(
+    table: Table, column: Column, values: Floats, judged: Floats, unit: str | None, given_hz: float | None
+) -> Converted:
+    for absolute in ("Hz", "mHz"):
+        scale = SCALES["frequency"][absolute]
+        if unit in (None, absolute):
+            if nominal_hz := nominal_near(judged * scale, given_hz):
+                return Converted(_scaled(values, scale), absolute, unit is None, nominal_hz)
+            if nominal_hz := nominal_near(judged * scale):
+                raise table.error(
+                    f"the values are near {nominal_hz:g} Hz, not {option('nominal_hz', given_hz)}"
+                )
+    guessed = unit is None
+    live = judged[judged != 0]
+    near_one = len(live) > 0 and np.mean(np.abs(live - 1) < 0.1) >= 0.9
+    if unit == "pu" or (guessed and near_one):
+        if given_hz is None:
+            raise table.error(f"{column} is per unit; say of what, as in {option('nominal_hz', 50)}")
+        if near_one:
+            return Converted(values * given_hz, "pu", guessed, given_hz)
+        return Converted(given_hz + values * given_hz, "pu deviation", guessed, given_hz)
+    unit = unit or _deviation_unit(judged)
+    if unit is None or np.median(np.abs(judged)) * SCALES["frequency"][unit] > VALID_BAND_HZ:
+        if not guessed and unit == "Hz" and (nominal_hz := _nominal_reached(judged, given_hz)):
+            return Converted(values, "Hz", guessed, nominal_hz)
+        raise table.error(
+            f"{column} runs from {judged.min():g} to {judged.max():g}, which is neither near 50 or 60 Hz nor "
+            f"clearly a deviation; give {option('unit', 'mHz')}, {option('unit', 'Hz')} or "
+            f"{option('nominal_hz', 'HZ')}, or another column"
+        )
+    nominal_hz = given_hz or _nominal_in(column.name)
+    note = f"the values are read as a deviation in {unit} from {nominal_hz or 50:g} Hz"
+    table.notes.append(note if nominal_hz else f"{note}; on another grid give {option('nominal_hz', 60)}")
+    nominal_hz = nominal_hz or 50.0
+    return Converted(
+        nominal_hz + _scaled(values, SCALES["frequency"][unit]), f"{unit} deviation", guessed, nominal_hz
+    )
+
+
+def _nominal_reached(values_hz: Floats, given_hz: float | None) -> float | None:
+    """The nominal frequency of a record that is known to be in Hz but mostly invalid."""
+    valid = {
+        hz: np.sum(np.abs(values_hz - hz) <= VALID_BAND_HZ)
+        for hz in ((given_hz,) if given_hz else _NOMINALS_HZ)
+    }
+    best = max(valid, key=valid.__getitem__)
+    return best if valid[best] > 0.05 * len(values_hz) and np.median(values_hz) > 0 else None
+
+
+def _nominal_in(name: str) -> float | None:
+    """As in "deviation from 60 Hz" or "f60"."""
+    found = re.search(r"(?i)(?<![0-9.])([56]0) ?hz|\bf[ _-]?([56]0)(?![0-9])", name)
+    return float(found[1] or found[2]) if found else None
+
+
+def _deviation_unit(values: Floats) -> str | None:
+    """A grid strays by tens of mHz, which lies a thousandfold apart in the two units."""
+    usual = np.quantile(np.abs(values), 0.9)
+    if 0.002 <= usual <= 0.3:
+        return "Hz"
+    at_nominal = max(np.mean(np.abs(values - nominal_hz) < 0.5) for nominal_hz in _NOMINALS_HZ)
+    both_ways = np.any((values < 0) & (values > -500)) and np.any(values > 0)
+    return "mHz" if 3 <= usual <= 500 and both_ways and at_nominal < 0.1 else None
+
+
+def _regulation_unit(table: Table, column: Column, values: Floats, unit: str | None) -> str:
+    peak = np.quantile(np.abs(values), 0.99, method="lower")
+    if unit is None and peak <= 1.01:
+        return "pu"
+    # A smaller swing, or one to a single side, is as likely to be megawatts or hertz.
+    if unit is None and 50 <= peak <= 101 and values.min() < 0 < values.max():
+        table.notes.append(f"the values reach ±{peak:g}, so they are read as percent")
+        return "%"
+    if unit is None or peak * SCALES["regulation"][unit] > 1.01:
+        raise table.error(
+            f"{column} runs from {values.min():g} to {values.max():g}, but regulation lies within −1..1; "
+            f"give {option('unit', 'percent')} if it is in percent, or read it as power"
+        )
+    return unit
