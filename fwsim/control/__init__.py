@@ -1,0 +1,1 @@
+"""Grid services: a signal and the state of charge in, a command out."""
