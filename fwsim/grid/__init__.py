@@ -1,0 +1,1 @@
+"""The grid around a flywheel: one area's frequency, and pandapower networks."""
