@@ -1,0 +1,1 @@
+"""From a run to answers: key figures, scores, fits and the report."""
