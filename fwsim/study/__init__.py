@@ -1,0 +1,1 @@
+"""Scenarios, and running them: once, over a sweep, or in search of a size."""

@@ -1,0 +1,118 @@
+"""A signal as a scenario or a mosaik entity names it, and that signal opened."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, StrictBool, model_validator
+
+from fwsim.errors import InputError, unknown
+from fwsim.jit import Floats
+from fwsim.schema import Delay, Number, Whole
+from fwsim.signals.options import ReadOptions
+from fwsim.signals.signal import Source
+from fwsim.signals.synthetic import SHAPES, synthetic
+
+Kind = Literal["frequency", "regulation", "power"]
+SYNTHETIC_KEYS = ("synthetic", "seed", "peak_kw", "at_s")
+
+
+def as_list(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _as_names(value: Any) -> Any:
+    return [name.__fspath__() if hasattr(name, "__fspath__") else name for name in as_list(value)]
+
+
+class Playback(ReadOptions):
+    """How a signal is played, wherever it comes from."""
+
+    kind: Kind | None = None
+    scale: Number = 1.0
+    offset_s: Delay = 0.0
+    repeat: StrictBool = False
+
+
+class Profile(Playback):
+    """A file or a synthetic shape."""
+
+    file: Annotated[list[str], BeforeValidator(_as_names)] | None = None
+    synthetic: str | None = None
+    seed: Whole | None = None
+    peak_kw: Number = 100.0
+    at_s: Delay = 0.0
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        given = self.model_dump(exclude_unset=True, exclude_none=True).keys()
+        if bool(self.file) == bool(self.synthetic):
+            raise ValueError(f"give either file or synthetic ({', '.join(SHAPES)})")
+        if self.synthetic is None:
+            unused = given & set(SYNTHETIC_KEYS)
+        elif self.synthetic not in SHAPES:
+            raise unknown("synthetic shape", self.synthetic, SHAPES)
+        elif self.kind not in (None, SHAPES[self.synthetic]):
+            raise ValueError(
+                f"the synthetic {self.synthetic} is a {SHAPES[self.synthetic]}, not a {self.kind}"
+            )
+        else:
+            unused = given & (ReadOptions.model_fields.keys() - {"nominal_hz"})
+            unused |= given & ({"peak_kw"} if SHAPES[self.synthetic] != "power" else set())
+            unused |= given & ({"at_s"} if self.synthetic != "step" else set())
+        if unused:
+            origin = f"the synthetic {self.synthetic}" if self.synthetic else "a file"
+            raise ValueError(f"{min(unused)} has no meaning for {origin}")
+        return self
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A signal from its offset on, scaled."""
+
+    source: Source
+    playback: Playback
+    seed: int | None = None  # of a synthetic one
+
+    def __post_init__(self) -> None:
+        if self.source.kind == "frequency" and self.playback.scale != 1:
+            raise InputError("a frequency cannot be scaled; change reserve_kw instead")
+
+    def available(self, slot_s: float) -> float:
+        """How many slots begin before the signal ends."""
+        if self.playback.repeat or self.source.duration_s == math.inf:
+            return math.inf
+        return self.length(slot_s)
+
+    def length(self, slot_s: float) -> int:
+        """The slots in one pass through a finite signal."""
+        return max(math.ceil((self.source.duration_s - self.playback.offset_s) / slot_s - 1e-6), 0)
+
+    def slots(self, first: int, count: int, slot_s: float) -> tuple[Floats, Floats]:
+        """Each slot's mean, and the share of it that has a signal."""
+        values, coverage = self.source.slots(
+            first, count, slot_s, self.playback.offset_s, self.playback.repeat
+        )
+        return (values if self.playback.scale == 1 else values * self.playback.scale), coverage
+
+
+def read(source: Any, playback: Playback, kind: str) -> Feed:
+    from fwsim.signals.reader import read_signal
+
+    options = playback.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
+    return Feed(read_signal(source, kind, **options), playback)
+
+
+def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0) -> Feed:
+    """`kind` and `seed` hold where the profile has none of its own."""
+    if profile.synthetic is None:
+        return read(profile.file, profile, profile.kind or kind)
+    seed = seed if profile.seed is None else profile.seed
+    source = synthetic(
+        profile.synthetic,
+        seed,
+        nominal_hz=profile.nominal_hz or 50.0,
+        peak_kw=profile.peak_kw,
+        at_s=profile.at_s,
+    )
+    return Feed(source, profile, seed)

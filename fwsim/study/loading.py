@@ -1,0 +1,214 @@
+"""From a TOML file, a bundled name, an archive or a dict, with overrides, to a valid scenario."""
+
+import copy
+import glob
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from fwsim.control.services import SPECIAL_KEYS
+from fwsim.errors import InputError, MissingFileError, suggest
+from fwsim.files import existing_file
+from fwsim.model.spec import FlywheelSpec
+from fwsim.signals.encoding import decode
+from fwsim.study.feeds import SYNTHETIC_KEYS, as_list
+from fwsim.study.scenario import Scenario
+
+Table: TypeAlias = dict[str, Any]
+ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+
+_MAX_BYTES = 16 * 2**20
+_REPEATED = ("flywheel", "load", "pv", "simulator")
+_HDF5_MARK = b"\x89HDF"
+
+
+def bundled() -> dict[str, Path]:
+    """The scenarios that come with fwsim: inside an installed package, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = next(place for place in (package / "scenarios", package.parent / "scenarios") if place.is_dir())
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """A file of that name wins over a bundled scenario."""
+    path = Path(source).expanduser()
+    if path.is_file() or _is_unfinished(path):
+        return path
+    if str(source) in bundled():
+        return bundled()[str(source)]
+    if path.suffix or path.exists():
+        return existing_file(path)
+    raise MissingFileError(f"{source}: no such file or bundled scenario; {suggest(source, bundled())}")
+
+
+def _is_unfinished(path: Path) -> bool:
+    return Path(f"{str(path).removesuffix('.partial')}.partial").is_dir()
+
+
+def text_of(path: Path) -> tuple[str, bool]:
+    """The TOML in a scenario file or an archive, and whether it was an archive."""
+    data = _HDF5_MARK
+    if path.is_file():
+        with existing_file(path).open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    if data.startswith(_HDF5_MARK):
+        from fwsim.archive.reader import open_archive
+
+        with open_archive(path) as archive:
+            if not archive.scenario:
+                raise InputError(f"{path} was recorded by a mosaik script, so it holds no scenario")
+            return archive.scenario, True
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is too large to be a scenario; give a signal with --frequency FILE")
+    return re.sub(r"\r\n?", "\n", decode(data, str(path))[0]), False
+
+
+def read_tables(source: ScenarioSource) -> Table:
+    """The scenario as plain tables, not yet checked, with its file names made absolute."""
+    if source is None or isinstance(source, Mapping):
+        return _anchored(copy.deepcopy(dict(source or {})), Path())
+    path = locate(source)
+    text, archived = text_of(path)
+    try:
+        tables = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(path, text, str(error))}") from None
+    return _from_archive(tables, path) if archived else _anchored(tables, path.parent)
+
+
+def _toml_hint(path: Path, text: str, error: str) -> str:
+    if path.suffix.lower() != ".toml":
+        return "; if it is a signal, give it with --frequency, --regulation or --power"
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+    if "\\" in line:
+        return f": {line}; write a path with / or in 'single quotes'"
+    return (
+        f': {line}; text and durations go in straight quotes, as in "2h", and decimals take a point'
+        * bool(line)
+    )
+
+
+def _file_tables(tables: Table) -> Iterator[Table]:
+    for name in ("signal", "load", "pv", "network"):
+        yield from (
+            table for table in as_list(tables.get(name)) if isinstance(table, dict) and "file" in table
+        )
+
+
+def _anchored(tables: Table, folder: Path) -> Table:
+    def absolute(name: Any) -> Any:
+        if not isinstance(name, str | os.PathLike):
+            return name
+        path = (folder / Path(name).expanduser()).absolute()
+        is_pattern = glob.escape(str(name)) != str(name) and not path.exists()
+        return str(
+            Path(glob.escape(str(folder.absolute()))) / Path(name).expanduser() if is_pattern else path
+        )
+
+    for table in _file_tables(tables):
+        names = table["file"]
+        table["file"] = [absolute(name) for name in names] if isinstance(names, list) else absolute(names)
+    return tables
+
+
+def _from_archive(tables: Table, path: Path) -> Table:
+    """An archive travels: look for its inputs beside it, and start nothing on its word."""
+    if tables.get("simulator"):
+        raise InputError(
+            f"{path} names other simulators to start, which fwsim never does on an archive's word; "
+            f"write its scenario out with `fwsim init --from {path}`, read it, and run that"
+        )
+    tables.pop("remote", None)
+
+    def found(name: str) -> str:
+        last = re.split(r"[/\\]", name)[-1]
+        return next(
+            (str(p.absolute()) for p in (Path(name), path.parent / last, Path(last)) if p.exists()), name
+        )
+
+    for table in _file_tables(tables):
+        names = table["file"]
+        table["file"] = [found(name) for name in names] if isinstance(names, list) else found(names)
+    return tables
+
+
+def parse_value(text: str) -> Any:
+    """A value as typed after `=` on a command line: TOML if it is that, and otherwise text."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text)
+    return value if isinstance(value, str | int | float | list | dict) else text
+
+
+def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
+    """`tables` with dotted keys set anew. A key of a repeated table sets all, unless it is numbered."""
+    tables = copy.deepcopy(tables)
+    _drop_outdated(tables, overrides)
+    for key, value in overrides.items():
+        path = key.split(".")
+        if path[-1] == "file":
+            value = _anchored({"signal": {"file": value}}, Path())["signal"]["file"]
+        _set(tables, path, value, key)
+    return tables
+
+
+def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
+    """A new signal, service or preset takes the place of the old one together with what described it."""
+    signal, service = tables.get("signal"), tables.get("service")
+    if "signal.file" in overrides and isinstance(signal, dict) and "synthetic" in signal:
+        for key in (*SYNTHETIC_KEYS, "nominal_hz"):
+            signal.pop(key, None)
+        tables.pop("duration_s", None)
+        tables.pop("description", None)
+    if "service.name" in overrides and isinstance(service, dict):
+        for key in [key for key in service if SPECIAL_KEYS.get(key) not in (None, overrides["service.name"])]:
+            del service[key]
+    for index, plant in enumerate(as_list(tables.get("flywheel"))):
+        changed = {
+            key.split(".")[-1] for key in overrides if re.fullmatch(rf"flywheel\.({index}\.)?\w+", key)
+        }
+        if isinstance(plant, dict):
+            for key in {old for new in changed for old in _REPLACES.get(new, ())}:
+                plant.pop(key, None)
+
+
+_LOSSES = ("t_loss_s", "standby_loss_kw", "standby_loss_percent_per_hour")
+_REPLACES = {
+    "preset": (*FlywheelSpec.model_fields, *_LOSSES, "round_trip_efficiency"),
+    "round_trip_efficiency": ("charge_efficiency", "discharge_efficiency"),
+    **dict.fromkeys(_LOSSES, _LOSSES),
+}
+
+
+def _set(table: Any, path: list[str], value: Any, key: str) -> None:
+    name, *rest = path
+    if not isinstance(table, dict):
+        raise InputError(f"cannot set {key}: {table!r} is not a table")
+    if not rest:
+        table[name] = value
+        return
+    entries = as_list(table.setdefault(name, {}))
+    if name in _REPEATED and rest[0].isdecimal() and len(rest) > 1:
+        if int(rest[0]) >= len(entries):
+            raise InputError(f"cannot set {key}: [[{name}]] is numbered from 0 to {len(entries) - 1}")
+        entries, rest = [entries[int(rest[0])]], rest[1:]
+    for entry in entries:
+        _set(entry, rest, value, key)
+
+
+def validated(tables: Table, where: str = "") -> Scenario:
+    try:
+        return Scenario.parse(tables, where)
+    except InputError as error:
+        lone = [name for name in _REPEATED if len(as_list(tables.get(name))) == 1]
+        raise InputError(re.sub(rf"\b({'|'.join(lone) or '$^'})\.0\b", r"\1", str(error))) from None
+
+
+def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    where = str(source) if isinstance(source, str | os.PathLike) and not overrides else ""
+    return validated(overridden(read_tables(source), overrides or {}), where)

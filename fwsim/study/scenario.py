@@ -1,0 +1,175 @@
+"""What a scenario may say. docs/scenarios.md explains each key."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt, model_validator
+
+from fwsim.control.services import ServiceSettings
+from fwsim.errors import unknown
+from fwsim.grid.area import AreaSettings
+from fwsim.model.presets import Device
+from fwsim.model.slot import METHODS
+from fwsim.schema import Count, Duration, Fraction, NonNegative, Number, Schema, Whole
+from fwsim.signals.synthetic import SHAPES
+from fwsim.study.feeds import Profile, as_list
+
+MAX_UNITS = 100_000
+OWN_SIMULATORS = ("signal", "controller", "flywheel", "area", "meter", "grid", "grid-without", "collector")
+
+
+def _known_method(method: str) -> str:
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    return method
+
+
+def _printable(name: str) -> str:
+    if not name or not name.isprintable():
+        raise ValueError(f"{name!r} is empty or has a control character")
+    return name
+
+
+def _address(address: str) -> str:
+    match = re.fullmatch(r"[\w.-]+:(\d{1,5})", address)
+    if not match or not 0 < int(match[1]) < 65536:
+        raise ValueError(f"{address!r} is not an address; write it like 127.0.0.1:5555")
+    return address
+
+
+Name = Annotated[str, AfterValidator(_printable)]
+Bus = StrictInt | str
+Place = Annotated[str, AfterValidator(lambda place: place if place == "cmd" else _address(place))]
+_OneOrMore = BeforeValidator(as_list)
+
+
+class Started(Device):
+    """A device, and how it starts and is solved."""
+
+    soc: Fraction = 0.5
+    method: Annotated[str, AfterValidator(_known_method)] = "exact"
+
+
+class Plant(Started):
+    name: Name | None = None
+    bus: Bus | None = None
+    copies: Annotated[Count, Field(le=MAX_UNITS)] = 1
+    spread: Annotated[NonNegative, Field(lt=1)] = 0.0
+
+
+class Injection(Profile):
+    """A load or a PV plant."""
+
+    bus: Bus | None = None
+
+    @model_validator(mode="after")
+    def _is_a_power(self) -> Self:
+        if (kind := self.kind or SHAPES.get(self.synthetic or "", "power")) != "power":
+            raise ValueError(f"a load or PV plant is a power, not a {kind}")
+        return self
+
+
+class Network(Schema):
+    name: str | None = None
+    params: dict[str, Any] = Field(default_factory=dict)
+    file: str | None = None
+    step_s: Duration = 60.0
+    baseline: StrictBool = True
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if (self.name is None) == (self.file is None) or (self.file and self.params):
+            raise ValueError("give either name (with params), as in pandapower.networks, or a JSON file")
+        return self
+
+
+class Simulator(Schema):
+    """Someone else's mosaik simulator, with one entity."""
+
+    name: Name
+    python: str | None = None
+    cmd: str | None = None
+    connect: Annotated[str, AfterValidator(_address)] | None = None
+    params: dict[str, Any] = Field(default_factory=dict)
+    model: str
+    model_params: dict[str, Any] = Field(default_factory=dict)
+    children: str | None = None
+    inputs: dict[str, str] = Field(default_factory=dict)
+    feeds: dict[str, Literal["signal", "load", "pv"]] = Field(default_factory=dict)
+    scale: Number = 1.0
+    bus: Bus | None = None
+    record: Annotated[list[str], _OneOrMore] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _can_start(self) -> Self:
+        if len(self.starter()) != 1:
+            raise ValueError("give exactly one of python, cmd and connect")
+        if self.name in OWN_SIMULATORS or "." in self.name:
+            raise ValueError(f"the name {self.name!r} has a dot, or is one of {', '.join(OWN_SIMULATORS)}")
+        return self
+
+    def starter(self) -> dict[str, Any]:
+        return self.model_dump(include={"python", "cmd", "connect"}, exclude_none=True)
+
+
+class Remote(Schema):
+    """Which of fwsim's own simulators run in another process: "cmd", or the address of `fwsim serve`."""
+
+    signal: Place | None = None
+    controller: Place | None = None
+    flywheel: Place | None = None
+    area: Place | None = None
+
+
+class Scenario(Schema):
+    description: str = ""
+    slot_s: Duration = 1.0
+    duration_s: Duration | None = None
+    record_every_s: Duration | None = None
+    engine: Literal["simpy", "mosaik"] | None = None
+    seed: Annotated[Whole, Field(lt=2**48)] = 0
+    signal: Profile | None = None
+    service: ServiceSettings = Field(default_factory=ServiceSettings)
+    flywheel: Annotated[list[Plant], _OneOrMore, Field(min_length=1)] = Field(
+        default_factory=lambda: [Plant()]
+    )
+    load: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)
+    pv: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)
+    area: AreaSettings | None = None
+    network: Network | None = None
+    simulator: Annotated[list[Simulator], _OneOrMore] = Field(default_factory=list)
+    remote: Remote | None = None
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        if self.engine == "simpy" and self.mosaik_parts:
+            raise ValueError(f"[{self.mosaik_parts[0]}] needs the mosaik engine, not simpy")
+        if sum(plant.copies for plant in self.flywheel) > MAX_UNITS:
+            raise ValueError(f"more than {MAX_UNITS:,} separate units; let `count` lump equal ones together")
+        names = [simulator.name for simulator in self.simulator]
+        if len(set(names)) < len(names):
+            raise ValueError(f"two simulators share a name: {', '.join(names)}")
+        for key, bus in self.buses().items():
+            if self.network and bus is None:
+                raise ValueError(f"{key}.bus is missing: on a network, everything needs a bus")
+            if bus is not None and not self.network:
+                raise ValueError(f"{key}.bus needs a [network]")
+        return self
+
+    @property
+    def mosaik_parts(self) -> list[str]:
+        return [part for part in ("network", "simulator", "remote") if getattr(self, part)]
+
+    def fed(self, *targets: str) -> bool:
+        """Whether a foreign simulator feeds one of `targets`."""
+        return any(target in targets for other in self.simulator for target in other.feeds.values())
+
+    def buses(self) -> dict[str, int | str | None]:
+        """The bus of everything that exchanges power, by its key."""
+        parts = {"flywheel": self.flywheel, "load": self.load, "pv": self.pv, "simulator": self.simulator}
+        return {
+            f"{table}.{index}": part.bus
+            for table, entries in parts.items()
+            for index, part in enumerate(entries)  # type: ignore[arg-type,var-annotated]
+            if not isinstance(part, Simulator) or {"load", "pv"} & set(part.feeds.values())
+        }
