@@ -1,0 +1,187 @@
+"""What all the simulators share: the clock, standing inputs, outputs on demand, and saved state."""
+
+import base64
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+import numpy as np
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
+
+from fwsim.errors import InputError, unknown
+from fwsim.jit import Floats, Records
+
+KW_PER_MW = 1000.0
+
+
+def slot_length_s(sid: str, time_resolution: float, step_size: int) -> float:
+    if isinstance(step_size, bool) or not isinstance(step_size, int | np.integer) or step_size < 1:
+        raise InputError(f"{sid}: step_size must be a whole number of ticks from 1 up, not {step_size!r}")
+    if not 0 < time_resolution < math.inf:
+        raise InputError(f"time_resolution must be a positive number of seconds, not {time_resolution!r}")
+    return int(step_size) * float(time_resolution)
+
+
+def packed(records: Records) -> str:
+    """Records as text that JSON carries bit for bit."""
+    return base64.b64encode(records.tobytes()).decode()
+
+
+def unpacked(text: str, dtype: np.dtype[Any]) -> Records:
+    return np.frombuffer(bytearray(base64.b64decode(text)), dtype)
+
+
+class SlotSim(mosaik_api_v3.Simulator, ABC):
+    """A time-based simulator of one model, whose entities all step in one call."""
+
+    MODEL: ClassVar[str]
+    PARAMS: ClassVar[Sequence[str]]
+    OUTPUTS: ClassVar[Sequence[str]]
+    INPUTS: ClassVar[dict[str, float]] = {}
+    """Each input, and its value until a source gives one."""
+    MEASUREMENTS: ClassVar[Sequence[str]] = ()
+    """The inputs that make no sense added up."""
+    EXTRA_METHODS: ClassVar[Sequence[str]] = ()
+
+    def __init__(self) -> None:
+        model = {"public": True, "params": list(self.PARAMS), "attrs": [*self.INPUTS, *self.OUTPUTS]}
+        super().__init__({"models": {self.MODEL: model}, "extra_methods": ["_restore", *self.EXTRA_METHODS]})
+        self.first_slot = 0
+        self._index: dict[str, int] = {}
+        self._totals: dict[str, list[float]] = {attr: [] for attr in self.INPUTS}
+        self._by_source: dict[str, list[dict[str, Any]]] = {attr: [] for attr in self.INPUTS}
+        self._outputs: dict[str, list[float]] = {}
+        self._restored: str | None = None
+        self._slot = -1
+
+    def init(  # type: ignore[override]
+        self, sid: str, time_resolution: float = 1.0, step_size: int = 1, iterate: bool = False
+    ) -> Meta:
+        """`iterate` lets inputs trigger a step again at the same time, as a weak loop needs."""
+        self.slot_s = slot_length_s(sid, time_resolution, step_size)
+        self.sid, self.step_size = sid, int(step_size)
+        if iterate:
+            self.meta["type"] = "hybrid"
+            self.meta["models"][self.MODEL]["trigger"] = list(self.INPUTS)
+        return self.meta
+
+    def create(self, num: int, model: str, **params: Any) -> list[CreateResult]:
+        if model != self.MODEL:
+            raise unknown("model", model, [self.MODEL])
+        self._add(num, params)
+        eids = [f"{model}-{len(self._index) + k}" for k in range(num)]
+        for eid in eids:
+            self._index[eid] = len(self._index)
+            for attr, default in self.INPUTS.items():
+                self._totals[attr].append(default)
+                self._by_source[attr].append({})
+        return [{"eid": eid, "type": model} for eid in eids]
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        slot, ticks_in = divmod(int(time), self.step_size)
+        self._take(inputs, time)
+        # An input that triggers a step between two boundaries only stands ready for the next.
+        if self._index and not ticks_in:
+            if self._slot < 0:
+                self._start(self._restored)
+            self._solve(slot, slot == self._slot)
+            self._slot, self._outputs = slot, {}
+        return (slot + 1) * self.step_size
+
+    def get_data(self, outputs: OutputRequest) -> OutputData:
+        known, data = self._outputs, {}
+        for eid, attrs in outputs.items():
+            k, values = self._index[eid], {}
+            for attr in attrs:
+                if attr not in known:
+                    known[attr] = self._output(attr).tolist()
+                values[attr] = known[attr][k]
+            data[eid] = values
+        return data
+
+    def _restore(self, first_slot: int, records: str | None) -> None:
+        """Take up a resumed run: mosaik's time 0 is then `first_slot`."""
+        self.first_slot, self._restored = first_slot, records
+
+    def _input(self, attr: str) -> Floats:
+        """Each entity's sum over its sources."""
+        return np.array(self._totals[attr])
+
+    def _take(self, inputs: InputData, time: int) -> None:
+        """Each source's last value stands until it gives another."""
+        for eid, attrs in inputs.items():
+            k = self._index[eid]
+            for attr, sources in attrs.items():
+                if attr not in self._by_source:
+                    raise InputError(
+                        f"{self.sid}.{eid}: {attr} is no input; choose from {', '.join(self.INPUTS)}"
+                    )
+                standing = self._by_source[attr][k]
+                for source, value in sources.items():
+                    if value is None:
+                        continue
+                    if not (type(value) is float and math.isfinite(value)):
+                        value = self._number(value, f"{self.sid}.{eid}: {attr} from {source}", time)
+                    standing[source] = self._totals[attr][k] = value
+                if len(standing) > 1:
+                    if attr in self.MEASUREMENTS:
+                        raise InputError(
+                            f"{self.sid}.{eid}: {attr} takes one source, not {' and '.join(standing)}"
+                        )
+                    self._totals[attr][k] = math.fsum(standing.values())
+
+    def _number(self, value: Any, what: str, time: int) -> float:
+        if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
+            if math.isfinite(value):
+                return float(value)
+            value = "NaN" if math.isnan(value) else "infinite"
+        else:
+            value = repr(value)
+        time_s = (self.first_slot + time / self.step_size) * self.slot_s
+        raise InputError(f"{what} is {value} at time {time} ({time_s:.10g} s); it must be a finite number")
+
+    def _not_an_output(self, attr: str) -> InputError:
+        return InputError(f"{self.sid}: {attr} is no output; choose from {', '.join(self.OUTPUTS)}")
+
+    @abstractmethod
+    def _add(self, num: int, params: dict[str, Any]) -> None:
+        """Check `params`, and add `num` entities."""
+
+    @abstractmethod
+    def _start(self, restored: str | None) -> None:
+        """Get ready for the first slot, now that all entities are known."""
+
+    @abstractmethod
+    def _solve(self, slot: int, again: bool) -> None:
+        """Solve a slot. `again` means from its start once more, with the inputs as they now stand."""
+
+    @abstractmethod
+    def _output(self, attr: str) -> Floats:
+        """One value for each entity."""
+
+
+class RecordSim(SlotSim):
+    """A simulator whose whole state is one record an entity."""
+
+    EXTRA_METHODS = ("_state",)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._created: list[Records] = []
+
+    def _start(self, restored: str | None) -> None:
+        dtype = self._created[0].dtype
+        self._records = unpacked(restored, dtype) if restored else np.concatenate(self._created, dtype=dtype)
+        self._bytes = self._records.view(np.uint8)
+        self._bytes_before = self._bytes.copy()
+
+    def _rewind_if(self, again: bool) -> None:
+        if again:
+            self._bytes[:] = self._bytes_before
+        else:
+            self._bytes_before[:] = self._bytes
+
+    def _state(self) -> str:
+        return packed(self._records)
