@@ -85,10 +85,11 @@ class Names:
             raise InputError(f"cannot record {series.path!r}: {problem}")
         texts = (series.path, series.units, series.long_name, series.axis or "", *series.labels)
         check_text(f"the series {series.path!r}", *texts, *series.attrs, *series.attrs.values())
-        claimed = dict(self._meanings_of(series))
+        claimed: dict[str, object] = {}
         for path, meaning in self._meanings_of(series):
-            if meaning != claimed[path] or meaning != self._meanings.get(path, meaning):
-                raise InputError(f"cannot record {series.path!r}: {_clash(path, meaning)}")
+            held = claimed.setdefault(path, self._meanings.get(path, meaning))
+            if held != meaning:
+                raise InputError(f"cannot record {series.path!r}: {_clash(path, held, meaning)}")
         self._meanings.update(claimed)
 
     @staticmethod
@@ -101,10 +102,10 @@ class Names:
         yield series.path, series
 
 
-def _clash(path: str, meaning: object) -> str:
-    if isinstance(meaning, float):
-        return f"its step of {meaning:g} s is not that of the other series in its group"
-    if isinstance(meaning, tuple):
+def _clash(path: str, held: object, meaning: object) -> str:
+    if isinstance(held, float) and isinstance(meaning, float):
+        return f"its step of {meaning:g} s is not the {held:g} s of the other series in its group"
+    if isinstance(held, tuple) and isinstance(meaning, tuple):
         return f"its labels are not those that {path!r} already has"
     return f"the name {path!r} is already in use"
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +12,7 @@ import h5py
 import numpy as np
 
 from fwsim.archive.chunks import Chunk, Grid, is_intact
+from fwsim.archive.guards import HeapCheckingFile
 from fwsim.archive.layout import (
     CHECKSUMS,
     EVENT_ARRAYS,
@@ -66,16 +68,11 @@ class FinishedFile:
         self.path = path
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is not an fwsim archive: it is not an HDF5 file")
+        self._outline = self._checked_outline()
         try:
-            self._file = h5py.File(path, "r", locking=False)
-        except HDF5_ERRORS as error:
-            cut_short = "truncated file" in str(error)
-            raise self._damaged("it is truncated" if cut_short else "HDF5 cannot open it") from None
-        try:
-            self._outline = self._checked_outline()
-        except BaseException:
-            self.close()
-            raise
+            self._file = h5py.File(path, "r")
+        except OSError:
+            raise InputError(f"cannot open {path}: close it in the program that has it open") from None
         self.contents = _contents(self._outline)
         self._crc32 = np.array(self._outline[CHUNK_CRC32].pop("values"), np.uint32)
         self._datasets: dict[str, h5py.h5d.DatasetID] = {}
@@ -87,24 +84,26 @@ class FinishedFile:
 
     def _checked_outline(self) -> Outline:
         try:
-            attrs = self._file.attrs
-            if "format_version" not in attrs:
-                raise InputError(f"{self.path} is an HDF5 file, but not an fwsim archive")
-            check_version(int(attrs["format_version"]), self.path)
-            outline = outline_of(self._file)
-            if checksum_of(outline) == attrs[METADATA_SHA256]:
-                return outline
+            with HeapCheckingFile(self.path) as raw, h5py.File(raw, "r") as file:
+                if "format_version" not in file.attrs:
+                    raise InputError(f"{self.path} is an HDF5 file, but not an fwsim archive")
+                check_version(int(file.attrs["format_version"]), self.path)
+                outline = outline_of(file)
+                if checksum_of(outline) == file.attrs[METADATA_SHA256]:
+                    return outline
         except InputError:
             raise
-        except HDF5_ERRORS:
-            raise self._damaged("its attributes cannot be read as those of an fwsim archive") from None
+        except HDF5_ERRORS as error:
+            cut_short = "truncated file" in str(error)
+            raise self._damaged(
+                "it is truncated" if cut_short else "it cannot be read as an archive"
+            ) from None
         raise self._damaged("its attributes or its layout have changed since it was written")
 
     def grid(self, path: str) -> Grid:
         entry = self._outline[path]
-        _, columns, *_ = (*entry["shape"], 1)
-        height, width, *_ = (*(entry["chunks"] or (1,)), 1)
-        return Grid(np.dtype(entry["dtype"]), columns, height, width)
+        shape, chunks = entry["shape"], entry["chunks"] or (1,)
+        return Grid(np.dtype(entry["dtype"]), math.prod(shape[1:]), chunks[0], math.prod(chunks[1:]))
 
     def pieces(self, path: str, row: int, column: int) -> list[Piece]:
         """The chunk with this corner. HDF5 itself would pass off a lost chunk as fill values."""

@@ -1,7 +1,5 @@
 """Merging a run's segments into the one file that is published."""
 
-import io
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -16,6 +14,7 @@ import numpy as np
 
 from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Chunk, Grid, paste
 from fwsim.archive.finished import CHUNK_CRC32, METADATA_SHA256, FinishedFile, checksum_of, outline_of
+from fwsim.archive.guards import QuietFile
 from fwsim.archive.layout import (
     CHECKSUMS,
     EVENT_ARRAYS,
@@ -38,7 +37,7 @@ _CHUNKS_AHEAD = 16
 
 def merge(segments: Segments, draft: Path, workers: Executor) -> None:
     """Write the archive to `draft`, and read all of it back."""
-    with _QuietFile(draft, "w+") as output:
+    with QuietFile(draft, "w+") as output:
         try:
             # Ordered objects get checksummed headers, and room for attributes of any size.
             with h5py.File(output, "w", libver=LIBVER, track_order=True) as file:
@@ -47,44 +46,13 @@ def merge(segments: Segments, draft: Path, workers: Executor) -> None:
             output.raise_held_error()
     with closing(FinishedFile(draft)) as written:
         written.verify()
-        if (written.contents.series, written.contents.rows) != (
-            segments.contents.series,
-            segments.contents.rows,
-        ):
+        found, recorded = written.contents, segments.contents
+        if (found.series, found.rows) != (recorded.series, recorded.rows):
             raise RunError(f"{draft} does not hold what was recorded")
 
 
-class _QuietFile(io.FileIO):
-    """A file that keeps its first write error to itself, because h5py crashes when it meets one."""
-
-    _error: OSError | None = None
-
-    def write(self, data: Any, /) -> int:
-        rest = memoryview(data).cast("B")
-        size = len(rest)
-        try:
-            while rest and not self._error:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            # Its traceback would keep a view of HDF5's buffer alive after HDF5 has freed it.
-            self._error = error.with_traceback(None)
-        self.seek(len(rest), os.SEEK_CUR)
-        return size
-
-    def truncate(self, size: int | None = None, /) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self._error = self._error or error
-            return 0
-
-    def raise_held_error(self) -> None:
-        if self._error:
-            raise self._error
-
-
 class _Merger:
-    def __init__(self, segments: Segments, file: h5py.File, output: _QuietFile, workers: Executor) -> None:
+    def __init__(self, segments: Segments, file: h5py.File, output: QuietFile, workers: Executor) -> None:
         self.segments = segments
         self.contents = segments.contents
         self.file = file

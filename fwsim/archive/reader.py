@@ -157,7 +157,7 @@ def is_archive(path: str | os.PathLike[str]) -> bool:
     except (InputError, OSError):
         return False
     try:
-        with h5py.File(folder.archive, "r", locking=False) as file:
+        with h5py.File(folder.archive, "r") as file:
             return "format_version" in file.attrs
     except HDF5_ERRORS:
         return True

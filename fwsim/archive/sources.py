@@ -28,12 +28,15 @@ class Source:
         self._folder, names_folder = locate(path)
         self.path = self._folder.archive
         self._older_archive = _identity(self.path)
+        # Asked first, since a run that finishes while it is being opened was not interrupted.
+        running = self._folder.is_running()
         try:
             segments = self._segments() if names_folder or not self._older_archive else None
             self._store: Segments | FinishedFile = segments or FinishedFile(existing_file(self.path))
         except PermissionError as error:
             raise InputError(f"{error.filename or path}: no permission to read it") from None
-        self.status = ("running" if self._folder.is_running() else "interrupted") if segments else "finished"
+        running = running or self._folder.is_running()
+        self.status = ("running" if running else "interrupted") if segments else "finished"
         self.contents = self._store.contents
         self._closed = False
 

@@ -173,8 +173,8 @@ def _times(time_s: NDArray[np.float64], start: datetime | None) -> Table:
 
 
 def _timestamps(time_s: NDArray[np.float64], start: datetime | None) -> NDArray[np.datetime64]:
-    origin = np.datetime64(time_origin(start), "us")
-    return origin + np.rint(time_s * 1e6).astype("timedelta64[us]")
+    origin: NDArray[np.datetime64] = np.array(time_origin(start), "datetime64[us]")
+    return origin + np.rint(time_s * 1e6).astype(np.int64)
 
 
 def to_pandas(source: Source, group: str, start_s: float | None, stop_s: float | None, units: Units) -> Any:

@@ -32,7 +32,7 @@ from fwsim.archive.segments import (
 )
 from fwsim.archive.state import State, pack_state, unpack_state
 from fwsim.errors import InputError, RunError, unknown
-from fwsim.files import published, writable_file
+from fwsim.files import existing_file, published, writable_file
 
 SEAL_EVERY_S = 2.0
 SEGMENT_BYTES = 32 << 20
@@ -170,8 +170,9 @@ class Writer:
         if resume and folder.holds_run():
             self._resume(expected_values)
         elif resume and self.path.exists():
-            with closing(FinishedFile(self.path)) as archive:
+            with closing(FinishedFile(existing_file(self.path))) as archive:
                 check_same_run(archive.contents.header, self._header, self.path)
+                archive.verify()
             self.finished = True
             folder.clear()
         else:
