@@ -100,6 +100,15 @@ def test_each_axis_of_a_group_has_its_own_lines(path):
     assert exported(path, group="grid", units=["b2"])[1:] == [["0.0", "b2", "", "0.9", "", "3.0"]]
 
 
+def test_a_group_of_very_many_series(path):
+    with Writer(path, UNDATED) as writer:
+        for number in range(1100):
+            writer.declare(Series(f"foreign/{number}", "1", "", 1))
+        writer.append("foreign", {"1099": np.array([5.0])})
+        writer.seal({}, {})
+    assert exported(path, group="foreign")[1] == ["0.0", *[""] * 1099, "5.0"]
+
+
 def test_names_that_a_spreadsheet_would_run_stay_text(path):
     labels = ("=1+1", "+a", "-a", "@a", "\ta", "\ra")
     record_series(path, {Series("=cmd", "kW", "", 1, "unit", (*labels, "a=b")): [[-1] * 7]})

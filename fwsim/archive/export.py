@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import polars as pl
+from numpy.typing import NDArray
 
 from fwsim.archive.selection import Units
 from fwsim.archive.sources import Source
@@ -52,13 +54,14 @@ def export(
 
 
 def _frame(table: Table, in_utc: bool) -> pl.DataFrame:
-    frame = pl.DataFrame(
-        pl.Series(name, column.names, pl.String).gather(column.indices)
-        if isinstance(column, Labels)
-        else pl.Series(name, column, nan_to_null=True)
-        for name, column in table.items()
-    )
+    frame = pl.DataFrame([_column(name, values) for name, values in table.items()])
     return frame.with_columns(pl.col("timestamp").dt.replace_time_zone("UTC")) if in_utc else frame
+
+
+def _column(name: str, values: NDArray[Any] | Labels) -> pl.Series:
+    if isinstance(values, Labels):
+        return pl.Series(name, values.names, pl.String).gather(values.indices)
+    return pl.Series(name, values, nan_to_null=True)
 
 
 def _without_formulas(table: Table) -> Table:
