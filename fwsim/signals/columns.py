@@ -166,8 +166,7 @@ def infer_kind(table: Table, times: list[Column], options: ReadOptions) -> str:
     )
     kinds = next(filter(None, clues), [])
     if len(kinds) != 1:
-        raise table.error(
-            f"it may hold {' or '.join(kinds or SCALES)}; say which, as in {option('kind', (kinds or ['power'])[0])}"
-        )
+        kinds = kinds or list(SCALES)
+        raise table.error(f"it may hold {' or '.join(kinds)}; say which, as in {option('kind', kinds[0])}")
     table.notes.append(f"read as {kinds[0]}; {option('kind', 'NAME')} says otherwise")
     return kinds[0]

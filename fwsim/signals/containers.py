@@ -19,11 +19,11 @@ import polars as pl
 from fwsim.errors import InputError, MissingFileError, suggest
 from fwsim.files import existing_file
 from fwsim.signals.encoding import decode
-from fwsim.signals.layout import NoTableError, text_table
+from fwsim.signals.layout import text_table
 from fwsim.signals.limits import MAX_NESTING, MAX_UNPACKED_BYTES
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.separators import SHEET
-from fwsim.signals.table import Table, check_width, typed_table
+from fwsim.signals.table import NoTableError, Table, check_width, typed_table
 
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -269,7 +269,7 @@ def _pandas_table(source: Any) -> Table:
 
 
 def _series(name: str, values: Any) -> pl.Series:
-    array = values.astype(float).filled(np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+    array = np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else np.asarray(values)
     if array.ndim != 1:
         raise InputError(f"the array's field {name!r} is not one column")
     if array.dtype.kind in "Mm":

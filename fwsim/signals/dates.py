@@ -14,7 +14,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 
 def day_number(text: str, order: str) -> int | None:
-    """Days since 1970, or None if there is no such date. `order` counts only where the text leaves it open."""
+    """Days since 1970, or None if there is no such date. `order` counts only if the text leaves it open."""
     fields = re.findall("[0-9]+", text)
     word = re.search(r"[^\W\d_]{3,}", re.sub(r"(?i)(?<=[0-9])(?:st|nd|rd|th)", " ", text))
     if word:

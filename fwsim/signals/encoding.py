@@ -40,7 +40,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         note = f"not UTF-8, so read as Windows-1252; name another with {option('encoding', 'cp1250')}"
     # Loggers that lose power leave zeros at the end, and DOS programs a Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
-    if not _CONTROL.isdisjoint(text[:_SNIFFED]):
+    head = text[:_SNIFFED]
+    if sum(map(_CONTROL.__contains__, head)) > len(head) / 50:
         raise InputError(f"{name} is a binary file, not text")
     return text, note
 

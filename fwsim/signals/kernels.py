@@ -56,7 +56,7 @@ def slot_means(
     """
     begin = offset_s + first * slot_s
     lap = max(int(begin / holding.end_s) - (begin % holding.end_s < slot_s), 0) if holding.repeat else 0
-    index = max(np.searchsorted(time_s, begin - _lap_start(lap, holding)) - 2, -1)
+    index = max(int(np.searchsorted(time_s, begin - _lap_start(lap, holding))) - 2, -1)
     held, until = _piece(time_s, lap, index, holding)
     for k in range(len(means)):
         begin, end = offset_s + (first + k) * slot_s, offset_s + (first + k + 1) * slot_s

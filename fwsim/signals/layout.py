@@ -7,22 +7,17 @@ from functools import cache, partial
 
 import polars as pl
 
-from fwsim.errors import InputError
 from fwsim.signals.cells import DATA, Form, column_form, form_of, has_form
-from fwsim.signals.limits import MAX_LINE_BYTES, MAX_PREAMBLE_LINES
+from fwsim.signals.header import find_header
+from fwsim.signals.limits import MAX_PREAMBLE_LINES
+from fwsim.signals.lines import numbered_lines
 from fwsim.signals.options import option
-from fwsim.signals.separators import SHEET, SPACES, find_separator, rows_of, split, trimmed
-from fwsim.signals.table import Column, Table, check_width, first_true, spread
+from fwsim.signals.separators import SHEET, SPACES, cells_at, find_separator, rows_of, split, trimmed_rows
+from fwsim.signals.table import Column, NoTableError, Table, check_width, first_true, spread
 
 _SAMPLED_BYTES = 200_000
-_UNIT_CELL = re.compile(
-    r"(?i)|[(\[].*[)\]]|-|%|m?hz|[kmg]?(?:w|wh|var|va|v|a)|p\.?u\.?|rpm|rad/s|m?s|sec|min|h|utc|°?c|units?"
-    r"|[ymdhs]{2,4}(?:[-/.: ][ymdhs]{2,4})+"
-)
-
-
-class NoTableError(InputError):
-    """A text without rows of numbers: a fault in a file, but normal in one sheet or member of several."""
+# The tags of records that frame the data, and may hold a date and a count just where it does.
+_FRAME_TAG = re.compile(r"(?i)hdr|ftr|trl|head(?:er)?|foot(?:er)?|trailer|eof")
 
 
 @dataclass(frozen=True)
@@ -30,15 +25,14 @@ class _Pattern:
     """What the rows of data have in common."""
 
     forms: list[Form]
-    tag: str | None  # the first cell of every one, in files whose other records have other tags
 
     def fits(self, row: list[str]) -> bool:
         typed = [index for index, form in enumerate(self.forms) if form in DATA]
         times = [index for index in typed if self.forms[index] is not Form.NUMBER]
-        if self.tag is not None and row[0] != self.tag:
+        if _FRAME_TAG.fullmatch(row[0]):
             return False
         if times:
-            return len(row) > times[0] and len(row) > 1 and has_form(row[times[0]], self.forms[times[0]])
+            return len(row) > 1 and any(has_form(row[k], self.forms[k]) for k in times if k < len(row))
         forms = [form_of(row[index]) for index in typed if index < len(row)]
         if len(forms) < min(2, len(typed)) or not set(forms) <= {Form.NUMBER, Form.MISSING}:
             return False
@@ -51,23 +45,18 @@ class _Pattern:
 
 def text_table(text: bytes, name: str, decimal: str | None, separator: str | None = None) -> Table:
     """The table in UTF-8 `text`. Its layout is found from a sample of lines; polars splits the rest."""
-    numbered = _lines(text, name)
+    numbered = numbered_lines(text, name)
     sample = _sample(numbered["text"], name)
-    if (sample.str.contains(r'^"[^"]*[,;\t][^"]*(?:""[^"]*)*"$').mean() or 0) > 0.9:  # type: ignore[operator]
-        # A spreadsheet that took each line for one cell saves it in quotes.
-        unquoted = pl.col("text").str.replace(r'^"(.*)"$', "${1}").str.replace_all('""', '"', literal=True)
-        numbered = numbered.with_columns(unquoted)
-        sample = _sample(numbered["text"], name)
     lines = numbered["text"]
     separator = separator or find_separator(sample, decimal, name)
     pattern = _pattern(rows_of(sample, separator), name)
     first = _first_row(lines, separator, pattern, name)
     stop = len(lines) - _first_row(lines.tail(MAX_PREAMBLE_LINES).reverse(), separator, pattern, name)
-    names, header_lines = _header(lines[:first].to_list(), separator, pattern.forms)
+    names, header_lines = find_header(lines[:first].to_list(), separator, pattern.forms)
 
     notes = []
-    if stop == len(lines) and not text.endswith((b"\n", b"\r")) and _is_cut(lines[first:], separator):
-        stop -= 1
+    if stop >= len(lines) - 1 and not text.endswith((b"\n", b"\r")) and _is_cut(lines[first:], separator):
+        stop = len(lines) - 1
         notes.append(f"the file ends within line {numbered['line'][-1]}, which was left out: it is truncated")
     elif stop < len(lines):
         notes.append(f"skipped {_count(len(lines) - stop)} below the data: {_quoted(lines[stop])}")
@@ -89,24 +78,10 @@ def text_table(text: bytes, name: str, decimal: str | None, separator: str | Non
     cells = split(body["text"], separator)
     if separator == "," and _splits_decimals(table, body["text"], lines[:first], decimal):
         cells = split(body["text"].str.replace(r"([,\s][-+]?[0-9]+),([0-9]+)\s*$", "${1}.${2}"), ",")
-        names, _ = _header(lines[:first].to_list(), separator, pattern.forms[:-1])
-        pattern = _Pattern(pattern.forms[:-1], pattern.tag)
+        names, _ = find_header(lines[:first].to_list(), separator, pattern.forms[:-1])
+        pattern = _Pattern(pattern.forms[:-1])
     _add_columns(table, cells, names, pattern.forms)
     return table
-
-
-def _lines(text: bytes, name: str) -> pl.DataFrame:
-    """The lines that are not blank, with their numbers."""
-    if b"\r" in text and text.count(b"\r") != text.count(b"\r\n"):
-        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not text or text.isspace():
-        raise NoTableError(f"{name} is empty")
-    lines = pl.read_lines(text, name="text", row_index_name="line", row_index_offset=1)
-    if (long := lines["text"].str.len_bytes() > MAX_LINE_BYTES).any():
-        raise InputError(
-            f"{name}, line {first_true(long) + 1}: longer than the limit of {MAX_LINE_BYTES:,} bytes"
-        )
-    return lines.lazy().filter(pl.col("text").str.strip_chars_start(f" \t,;|\u00a0{SHEET}") != "").collect()
 
 
 def _sample(lines: pl.Series, name: str) -> pl.Series:
@@ -128,11 +103,11 @@ def _pattern(rows: list[list[str]], name: str) -> _Pattern:
         widths[len(row)] += sum(form_of(cell) in DATA for cell in row) ** 2
     width = max(widths, key=lambda count: (widths[count], count))
     rows = [row for row in rows if len(row) == width]
-    forms = [column_form(list(cells)) for cells in zip(*rows, strict=True)]
-    if not set(forms) & set(DATA):
+    # The first may be a header of dates, which would pass an empty column for one of dates.
+    forms = [column_form(list(cells)) for cells in zip(*(rows[1:] or rows), strict=True)]
+    if not set(forms) & set(DATA) or forms in ([Form.STAMP], [Form.CLOCK]):
         raise NoTableError(f"{name} has no column of numbers")
-    tag, tagged = Counter(row[0] for row in rows).most_common(1)[0]
-    return _Pattern(forms, tag if forms[0] is Form.TEXT and 2 < tagged >= len(rows) - 2 else None)
+    return _Pattern(forms)
 
 
 def _first_row(lines: pl.Series, separator: str, pattern: _Pattern, name: str) -> int:
@@ -143,58 +118,16 @@ def _first_row(lines: pl.Series, separator: str, pattern: _Pattern, name: str) -
             following = rows[index + 1 : index + 2]
             if pattern.fits(row) and (pattern.is_full(row) or all(map(pattern.fits, following))):
                 return index
-    if len(pattern.forms) == 1:
-        for index, row in enumerate(rows):
-            if pattern.fits(row):
-                return index
     raise NoTableError(
         f"{name} has no rows of data with a value within {MAX_PREAMBLE_LINES:,} lines of its ends"
     )
-
-
-def _header(above: list[str], separator: str, forms: list[Form]) -> tuple[list[str], int]:
-    """The columns' names, joined with a row of units below them, and how many lines they take."""
-    if len(above) > 1 and above[-1].count('"') % 2 and above[-2].count('"') % 2:
-        names, taken = _header([*above[:-2], f"{above[-2]} {above[-1]}"], separator, forms)
-        return names, taken + bool(names)
-    if above and re.fullmatch(r"[-=_+|;,:\s]+", above[-1]):
-        names, taken = _header(above[-4:-1], separator, forms)
-        return names, taken + 1
-    names = _names(above[-1], separator, forms) if above else []
-    if names and len(above) > 1 and all(map(_UNIT_CELL.fullmatch, names)):
-        upper = _names(above[-2], separator, forms)
-        if upper and not all(map(_UNIT_CELL.fullmatch, upper)):
-            units = [f" [{unit.strip('([])')}]" if unit else "" for unit in names] + [""] * len(upper)
-            return [name + unit for name, unit in zip(upper, units, strict=False)], 2
-    return names, int(bool(names))
-
-
-def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
-    """The cells of `line` if they can be the names of the columns, else none."""
-    line = re.sub(r"^\s*(?:#|//)\s*(?=[^\s,;])", "", line)
-    if separator == SPACES:
-        words = re.findall(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]])+|\S+', line)
-        ways = [[name.strip('"') for name in way] for way in (words, re.split(r"\s{2,}|\t", line.strip()))]
-        names = next((way for way in ways if len(way) == len(forms)), ways[0])
-        if len(names) == len(forms) - 1 and Form.CLOCK in forms[1:]:
-            names.insert(forms.index(Form.CLOCK, 1), "")
-        if len(names) != len(forms):
-            return []
-    else:
-        names = rows_of(pl.Series([line]), separator)[0]
-    # R leaves out the name of its column of row numbers.
-    if len(names) == len(forms) - 1 > 0 and forms[0] is forms[-1] is Form.NUMBER and line.startswith('"'):
-        names.insert(0, "")
-    valued = [index for index, form in enumerate(forms) if form is Form.NUMBER] or [len(forms) - 1]
-    covered = len(names) > valued[-1] and any(names[index] for index in valued)
-    return [" ".join(name.split()) for name in names] if covered else []
 
 
 def _is_cut(lines: pl.Series, separator: str) -> bool:
     """Whether a last line with no line end has fewer cells, or fewer decimals, than all before it."""
     *before, last = rows_of(lines.tail(30), separator)
     decimals = [len(re.sub(r"^[^.,]*", "", row[-1])) for row in before]
-    if len(before) < 5:
+    if len(before) < 5 or lines[-1][0] != lines[-2][0]:
         return False
     if len(last) < min(map(len, before)):
         return True
@@ -225,7 +158,7 @@ def _add_columns(table: Table, cells: pl.Series, names: list[str], forms: list[F
     counts = cells.list.len()
     if (counts > width).any():
         # A number beyond the last column means that a separator fell inside a value.
-        beyond = trimmed(cells.list.get(width, null_on_oob=True)).str.contains(r"^[-+]?[0-9][0-9.,]*$")
+        beyond = cells_at(cells, width).str.contains(r"^[-+]?[0-9][0-9.,]*$")
         if beyond.any():
             row = first_true(beyond)
             raise table.error(f"{counts[row]} cells, where other lines have {width}", row)
@@ -233,12 +166,12 @@ def _add_columns(table: Table, cells: pl.Series, names: list[str], forms: list[F
     shifted = counts < len(forms) if table.separator == SPACES else None
 
     def cut(index: int, form: Form) -> pl.Series:
-        column = trimmed(cells.list.get(index, null_on_oob=True))
+        column = cells_at(cells, index)
         return column.set(shifted, None) if shifted is not None and form is Form.NUMBER else column
 
-    rows = spread(cells, max(_SAMPLED_BYTES // (10 * width), 4) if width > 100 else 200)
+    rows = trimmed_rows(spread(cells, min(max(_SAMPLED_BYTES // (10 * width), 4), 200)))
     for index in range(width):
-        sample = trimmed(rows.list.get(index, null_on_oob=True)).fill_null("").to_list()
+        sample = [row[index] if index < len(row) else "" for row in rows]
         form = forms[index] if index < len(forms) and forms[index] in DATA else column_form(sample)
         name = names[index] if index < len(names) else ""
         table.columns.append(Column(index + 1, name, form, sample, cache(partial(cut, index, form))))

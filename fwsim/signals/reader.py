@@ -97,7 +97,8 @@ def _common_nominal(tracks: list[Track]) -> float | None:
         ours, theirs = track.converted, valued[0].converted
         if ours.nominal_hz != theirs.nominal_hz:
             raise InputError(
-                f"{valued[0].name} is of a {theirs.nominal_hz:g} Hz grid, but {track.name} of {ours.nominal_hz:g} Hz"
+                f"{valued[0].name} is of a {theirs.nominal_hz:g} Hz grid, "
+                f"but {track.name} of a {ours.nominal_hz:g} Hz one"
             )
         if ours.unit != theirs.unit and ours.guessed and track.kind == "regulation":
             raise InputError(
@@ -155,7 +156,7 @@ def _seconds(line: Timeline, period_s: float | None) -> tuple[Floats, float]:
             raise InputError(
                 f"{line.name} has a single time; say how long it holds, as in {option('period_s', '1s')}"
             )
-        return np.arange(len(line.values)) * period_s, period_s
+        return np.arange(len(line.values), dtype=np.float64) * period_s, period_s
     steps = np.diff(micros)
     # The lower of two middle steps: their mean could be half a gap.
     middle = (len(steps) - 1) // 2
@@ -192,7 +193,7 @@ def _gaps(
     if options.gaps == "error" and (len(long) or lead_s > longest_s):
         at_s, step_s = (0, lead_s) if lead_s > longest_s else (time_s[long[0]], steps[long[0]])
         raise InputError(
-            f"{line.name}: no valid sample for {step_s:g} s, from {at_s:g} s after the start; allow that with "
+            f"{line.name}: no valid sample for {step_s:g} s, from {at_s:g} s after the start; allow it by "
             f"{option('gaps', 'idle')}, {option('gaps', 'hold')} or {option('max_gap_s', math.ceil(step_s))}"
         )
     if lead_s:

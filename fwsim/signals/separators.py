@@ -8,36 +8,40 @@ import polars as pl
 from fwsim.errors import InputError
 from fwsim.signals.cells import DATA, WORD, Form, form_of
 from fwsim.signals.options import option
+from fwsim.signals.table import evaluated, share
 
 SPACES = " "
 SINGLE = "\n"  # no line holds one, so each is a single cell
 SHEET = "\x1e"  # stands between the cells of a workbook
 _BREAK = "\x1f"
-_PADDING = " \t\"'\u00a0\u202f\u200b\ufeff"
+# Spreadsheets are told to keep a cell as text by ="…".
+_PADDING = " \t\0=\"'\u00a0\u202f\u200b\ufeff"
 _JUDGED_BYTES = 50_000
 
 
 def split(lines: pl.Series, separator: str) -> pl.Series:
-    """Each line as a list of cells, yet to be `trimmed`. A stray quote harms no other line than its own."""
+    """Each line as a list of cells, yet to be trimmed. A stray quote harms no other line than its own."""
+    line = pl.first()
     if separator == SPACES:
-        return lines.str.extract_all(WORD)
-    if separator == SINGLE or not lines.str.contains('"', literal=True).any():
-        return lines.str.split(separator)
-    mark = re.escape(separator) if separator != "\t" else r"\t"
-    cell = rf'( *=?"(?:[^"]|"")*" *|[^{mark}]*){mark}'
-    return (
-        (lines + separator).str.replace_all(cell, "${1}" + _BREAK).str.strip_suffix(_BREAK).str.split(_BREAK)
-    )
+        return evaluated(lines, line.str.extract_all(WORD))
+    if separator == SINGLE or not evaluated(lines, line.str.contains('"', literal=True).any()).item():
+        return evaluated(lines, line.str.split(separator))
+    mark = rf"\x{ord(separator):02x}"
+    marked = (line + separator).str.replace_all(rf'( *=?"(?:[^"]|"")*" *|[^{mark}]*){mark}', "${1}" + _BREAK)
+    return evaluated(lines, marked.str.strip_suffix(_BREAK).str.split(_BREAK))
 
 
-def trimmed(cells: pl.Series) -> pl.Series:
-    return cells.str.strip_chars(_PADDING).str.strip_prefix('="')
+def cells_at(rows: pl.Series, index: int) -> pl.Series:
+    """One trimmed column of `split` lines."""
+    return evaluated(rows, pl.first().list.get(index, null_on_oob=True).str.strip_chars(_PADDING))
+
+
+def trimmed_rows(rows: pl.Series) -> list[list[str]]:
+    return [[cell.strip(_PADDING) for cell in row] for row in rows.to_list()]
 
 
 def rows_of(lines: pl.Series, separator: str) -> list[list[str]]:
-    return [
-        [cell.strip(_PADDING).removeprefix('="') for cell in row] for row in split(lines, separator).to_list()
-    ]
+    return trimmed_rows(split(lines, separator))
 
 
 def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
@@ -46,7 +50,7 @@ def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
     scores = {
         separator: _understood(rows_of(judged, separator))
         for separator in ("\t", ";", "|", ",", SINGLE, SPACES)
-        if separator == SINGLE or judged.str.contains(separator, literal=True).mean() > 0.3  # type: ignore[operator]
+        if separator == SINGLE or share(judged, f"[{separator}]") > 0.3
     }
     # Spaces also split titles and remarks into numbers, and a comma may be a decimal mark, so a
     # separator earlier in the list wins unless a later one is clearly better.

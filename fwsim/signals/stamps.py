@@ -15,7 +15,7 @@ from fwsim.signals.dates import Dates, read_dates
 from fwsim.signals.numbers import numbers_of, sampled
 from fwsim.signals.options import TIME_UNITS_US, ReadOptions, option
 from fwsim.signals.signal import Floats
-from fwsim.signals.table import Column, Table, first_true
+from fwsim.signals.table import Column, Table, evaluated, first_true
 
 Micros: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -34,6 +34,8 @@ _UNIT_WORDS = {
 }
 # 1995 to 2065: a counter of elapsed time stays below.
 _UNIX_S = (8e8, 3e9)
+_SERIAL_DAYS = (34_700, 60_300)
+_SERIAL_DAY_OF_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Stamps:
         if self.dates is None or self.date_of_row is None:
             return self.micros
         days = self.dates.days.get(order) or next(iter(self.dates.days.values()))
-        numbers = self.date_of_row.replace_strict(days, default=0, return_dtype=pl.Int64).to_numpy()
+        numbers: Micros = self.date_of_row.replace_strict(days, default=0, return_dtype=pl.Int64).to_numpy()
         return self.micros + DAY_US * numbers
 
 
@@ -125,11 +127,10 @@ def _plain_iso(cells: pl.Series) -> Stamps | None:
     found = re.fullmatch(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d:\d\d(Z|\+00:00|)", cells[len(cells) // 2] or "")
     if not found:
         return None
-    cell = pl.col("cell")
+    cell = pl.first()
     layout = f"%Y-%m-%d{found[1]}%H:%M:%S{found[2]}"
     whole = cell.str.to_datetime(layout, time_unit="us", strict=False, cache=False)
-    micros = cells.to_frame("cell").lazy().select(pl.when(cell.str.len_bytes() == len(found[0])).then(whole))
-    parsed = micros.collect().to_series().dt.epoch("us")
+    parsed = evaluated(cells, pl.when(cell.str.len_bytes() == len(found[0])).then(whole.dt.epoch("us")))
     if (odd := parsed.is_null().arg_true()).len():
         others = cells.gather(odd)
         midnights = (
@@ -149,7 +150,6 @@ def _clock_us(parts: pl.DataFrame, minutes_first: bool = False) -> pl.Series:
     if not parts["clock"].str.contains(":", literal=True).all():
         compact = r"^([0-9]{2})\.?([0-9]{2})\.?([0-9]{2})?\.?([0-9]*)$"
         clock = clock.str.replace(compact, "${1}:${2}:0${3}.${4}0")
-    # Spreadsheets show 12:34:56.7 as 34:56.7, and only then do two fields end in a fraction.
     fields = (pl.lit("0:" if minutes_first else "") + clock).str.split(":")
     hour, minute, second = (pl.col("fields").list.get(k, null_on_oob=True).cast(pl.Float64) for k in range(3))
     half = pl.col("half").str.head(1).str.to_lowercase()
@@ -221,6 +221,7 @@ def _minutes_first(table: Table, column: Column, parts: pl.DataFrame, time_unit:
     if time_unit in ("s", "min"):
         return time_unit == "s"
     name = column.name.lower()
+    # Spreadsheets show 12:34:56.7 as 34:56.7.
     if clocks.str.contains("[.,]").any() or "mm:ss" in name:
         return True
     leading = clocks.str.extract("^([0-9]+)").cast(pl.Int64).max()
@@ -239,10 +240,12 @@ def _counted(table: Table, column: Column, options: ReadOptions) -> Stamps:
     values = numbers_of(table, column, options.decimal, large=True).values
     unix_unit = unix_unit or epoch_unit(values[~np.isnan(values)][:1000])
     unit = options.time_unit or time_unit_in(column.name) or unix_unit
+    serial = bool(np.all((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1]) | np.isnan(values)))
     if unit is None:
+        likely = "d" if serial else "s"
         raise table.error(
-            f"{column} counts up, but nothing says in which unit; give {option('time_unit', 's')} if it is "
-            f"the time, or else the step between rows, as in {option('period_s', '1s')}"
+            f"{column} counts up, but nothing says in which unit; give {option('time_unit', likely)} "
+            f"if it is the time, or else the step between rows, as in {option('period_s', '1s')}"
         )
     dated = unit == unix_unit and "elapsed" not in column.name.lower()
     if dated:
@@ -256,6 +259,9 @@ def _counted(table: Table, column: Column, options: ReadOptions) -> Stamps:
     if unit in ("min", "h", "d"):
         # A second is no round fraction of these, and the digits written end somewhere.
         micros = (micros + 500) // 1000 * 1000
+    if unit == "d" and serial:
+        table.notes.append(f"{column} is read as a spreadsheet's serial dates")
+        return Stamps(micros - _SERIAL_DAY_OF_1970 * DAY_US, readable, dated=True)
     if dated:
         readable &= (micros > 0) & (micros < 2e6 * _UNIX_S[1])
     return Stamps(micros, readable, dated, UTC if dated else None)

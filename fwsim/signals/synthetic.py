@@ -45,7 +45,8 @@ def _regulation(settings: _Settings, day: int) -> Floats:
     """Like PJM's RegD: smooth, about neutral in energy, and often at a limit."""
     noise = _noise(settings.seed, day, 2, {150: 1.0})
     smooth = np.convolve(np.pad(noise, 7, mode="edge"), np.full(15, 1 / 15), mode="valid")
-    return np.clip(0.7 * smooth, -1.0, 1.0)
+    clipped: Floats = np.clip(0.7 * smooth, -1.0, 1.0)
+    return clipped
 
 
 def _pulses(settings: _Settings, day: int) -> Floats:
@@ -66,7 +67,8 @@ def _pv(settings: _Settings, day: int) -> Floats:
     hour = 11 + np.arange(_DAY_S) / 3600
     clear_sky = np.maximum(np.sin((hour - 6) * np.pi / 12), 0.0)
     cloud = np.clip(_noise(settings.seed, day, 1, {60: 0.3, 400: 0.7}), 0.0, 1.0)
-    return settings.peak_kw * clear_sky * (1 - 0.7 * cloud**2 * (3 - 2 * cloud))
+    share: Floats = clear_sky * (1 - 0.7 * cloud**2 * (3 - 2 * cloud))
+    return settings.peak_kw * share
 
 
 class _Shape(NamedTuple):

@@ -16,6 +16,10 @@ _SAMPLED = 200
 _LISTED = 8
 
 
+class NoTableError(InputError):
+    """A text without rows of numbers: a fault in a file, but normal in one sheet or member of several."""
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     number: int  # from 1
@@ -58,7 +62,7 @@ class Table:
                 return found[0]
             if found:
                 raise self.error(
-                    f"{wanted!r} may be {listed(found)}; give its number, as in {option(key, found[0].number)}"
+                    f"{wanted!r} may be {listed(found)}; choose, as in {option(key, found[0].number)}"
                 )
         names = [column.name for column in self.columns if column.name]
         if not names:
@@ -78,6 +82,16 @@ def listed(columns: list[Column]) -> str:
 def spread(cells: pl.Series, count: int = _SAMPLED) -> pl.Series:
     """Up to `count` of `cells`, from all over. An odd stride meets both of two alternating kinds of row."""
     return cells.gather_every(len(cells) // count | 1) if len(cells) > 2 * count else cells
+
+
+def evaluated(cells: pl.Series, expression: pl.Expr) -> pl.Series:
+    """An expression of `pl.first()`. A lazy query uses all cores, where a series' own methods use one."""
+    return cells.to_frame("cells").lazy().select(expression).collect().to_series()
+
+
+def share(cells: pl.Series, pattern: str) -> float:
+    """The part of `cells` in which `pattern` is found."""
+    return int(cells.str.contains(pattern).sum()) / max(len(cells), 1)
 
 
 def first_true(flags: pl.Series) -> int:

@@ -158,11 +158,11 @@ def merge_duplicates(line: Timeline, policy: str | None) -> int:
     differing = np.fmin.reduceat(values, firsts) < np.fmax.reduceat(values, firsts)
     conflicts = int(np.sum((np.diff(firsts, append=len(rows)) - 1)[differing]))
     example = line.said(micros[rows[firsts[np.argmax(differing)]]])
+    found = f"{len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at {example}"
     if policy == "error" or (policy is None and conflicts > max(3, _MANY_CONFLICTS * len(micros))):
         raise InputError(
-            f"{line.name}: {len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at "
-            f"{example}; keep one with {option('duplicates', 'last')}, first or mean, or take rows as they "
-            f"come with {option('time_column', 'none')} and {option('period_s', '1s')}"
+            f"{line.name}: {found}; keep one with {option('duplicates', 'last')}, first or mean, or take "
+            f"rows as they come with {option('time_column', 'none')} and {option('period_s', '1s')}"
         )
     valid, places = ~np.isnan(values), np.arange(len(rows))
     if policy == "mean":
@@ -173,10 +173,7 @@ def merge_duplicates(line: Timeline, policy: str | None) -> int:
         chosen = choose.reduceat(np.where(valid, places, np.nan), firsts)
         kept = values[np.where(np.isnan(chosen), firsts, chosen).astype(int)]
     line.values[rows[firsts]] = kept
-    line.micros = micros = np.delete(micros, repeats)
+    line.micros = np.delete(micros, repeats)
     line.values = np.delete(line.values, repeats)
-    line.notes.append(
-        f"{len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at {example}; "
-        f"the {policy or 'last'} value is kept"
-    )
+    line.notes.append(f"{found}; the {policy or 'last'} value is kept")
     return len(repeats)

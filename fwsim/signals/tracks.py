@@ -77,5 +77,5 @@ def _note_unreadable(table: Table, times: list[Column], stamps: Stamps, values: 
     if len(unreadable) == len(values) or len(valued) > max(2, _UNREADABLE * len(values)):
         raise table.error(f"{example!r} cannot be read as a time, nor can {len(unreadable) - 1:,} more", row)
     table.notes.append(
-        f"left out {len(unreadable):,} of the rows for want of a readable time, as in {table.place(row)}: {example!r}"
+        f"left out {len(unreadable):,} of the rows for want of a time, as in {table.place(row)}: {example!r}"
     )

@@ -27,7 +27,12 @@ _SPELLINGS = {
     **{"mw": "MW", "megawatt": "MW", "megawatts": "MW", "gw": "GW"},
     **{"rpm": "rpm", "1/min": "rpm", "u/min": "rpm", "rad/s": "rad/s", "rad_s": "rad/s"},
 }
-_FOREIGN = r"[kmg]?(?:wh|varh?|va)|[km]?v|[km]?w[ _]?(?:/|per)[ _]?\w+|m?hz[ _]?(?:/|per)[ _]?s|°c|(?<=[(\[])a(?=[)\]])"
+# Units of what is often logged beside a signal, and could be taken for it.
+_FOREIGN = (
+    r"[kmg]?(?:w[ _·-]?h|varh?|va)|[km]?v|°c|(?<=[(\[])a(?=[)\]])"
+    r"|[km]?w[ _]?(?:/|per)[ _]?\w+|m?hz[ _]?(?:/|per)[ _]?s"
+)
+_PREFIXES = {"k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "giga": "G"}
 _KNOWN = "|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?i)(?<![^\W_])(?:{_FOREIGN}|{_KNOWN})(?![^\W_])|%")
 _NOMINALS_HZ = (50.0, 60.0)
@@ -52,6 +57,9 @@ def units_in(name: str) -> list[str]:
         r"(?<=[a-z]{2})(?=(?:[kMG]W|KW|Kw|Mw)h?$)|(?<=[a-z]{3})(?=mHz$)|(?<=[a-ln-z])(?=Hz$)", " ", name
     )
     name = re.sub(r"(?<=[a-z]{2}[a-jln-z])(?=W$)", " ", name)
+    # Tools that turn names into words make "K W" and "m_hz" of kW and mHz.
+    apart = rf"(?i)(?<![^\W_])({'|'.join(_PREFIXES)})[ _.-]+(w|hz)(?:atts?)?(?=h?(?![^\W_]))"
+    name = re.sub(apart, lambda found: _PREFIXES[found[1].lower()] + found[2], name)
     name = re.sub(r"(?i)(?<![^\W_])[0-9][0-9.,]* ?(?:m?hz|[kmg]?w|%)(?![^\W_])", " ", name)
     bracketed = " ".join(re.findall(r"[(\[][^)\]]*[)\]]", name))
     return list(dict.fromkeys(map(spelled, _UNIT.findall(bracketed) or _UNIT.findall(name))))

@@ -17,14 +17,12 @@ def as_datetime(micros: int | np.integer) -> datetime:
 
 
 def to_utc(local: Micros, valued: Flags, zone: str, name: str) -> tuple[Micros, Flags]:
-    """Rising local times in UTC, and which of them exist. Only a row with no value may be at one that doesn't."""
-    if offset := zone_of(zone).utcoffset(None):
+    """Rising local times in UTC, and which of them exist. Those of rows with a value must."""
+    if (offset := zone_of(zone).utcoffset(None)) is not None:
         return local - offset // timedelta(microseconds=1), np.ones(len(local), bool)
     naive = pl.Series(local).cast(pl.Datetime("us"))
     early, late = (
-        naive.dt.replace_time_zone(
-            zone if zone[0] not in "+-" else "UTC", ambiguous=which, non_existent="null"
-        )
+        naive.dt.replace_time_zone(zone, ambiguous=which, non_existent="null")
         for which in ("earliest", "latest")
     )
     exists = early.is_not_null().to_numpy()
@@ -74,6 +72,7 @@ def refuse_clock_change(local: Micros, name: str) -> None:
         jumps |= twice
     if jumps.any():
         raise InputError(
-            f"{name}: the clock seems to change by an hour after {as_datetime(local[rows[jumps][0]])}; name its "
-            f"zone, as in {option('timezone', 'Europe/Berlin')}, or give {option('timezone', 'UTC')} if it does not"
+            f"{name}: the clock seems to change by an hour after {as_datetime(local[rows[jumps][0]])}; "
+            f"name its zone, as in {option('timezone', 'Europe/Berlin')}, "
+            f"or give {option('timezone', 'UTC')} if it does not change"
         )
