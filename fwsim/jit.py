@@ -20,7 +20,8 @@ _OPTIONS = {"cache": True, "error_model": "numpy"}
 
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    # Unless told otherwise, Numba hands `forceinline` down to callees, and rare paths bloat the hot loop.
+    return cast(Function, numba.njit(forceinline=False, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -7,19 +7,27 @@ turning point, so a limit that is touched and left again cannot be missed.
 import math
 from typing import NamedTuple
 
-from fwsim.jit import Record, compiled
+from fwsim.jit import Record, compiled, inlined
 from fwsim.model.pieces import (
+    Weights,
     crossing_s,
     energy_change_kwh,
+    fading_s,
     flowed_kj,
     gain,
+    opposite,
     power_after,
     turning_point_s,
     weights,
+    weights_given_carry,
     zero_crossing_s,
 )
 
 NEVER = -1.0
+
+# Round figures put an arrival exactly on a slot's end, and rounding must not push it into the next slot.
+# So a piece that ends within this share of E_max of the limit it is heading for has arrived.
+ROUNDING = 1e-12
 
 # The lag never quite reaches zero. Below this share of the rating, the rotor counts as coasting.
 _COASTING = 1e-15
@@ -39,39 +47,54 @@ class Outcome(NamedTuple):
 
 class _Piece(NamedTuple):
     span_s: float
+    weights: Weights
     empty_s: float
     meets_limit: bool
 
 
-@compiled
+@inlined
+def _weights(unit: Record, t: float) -> Weights:
+    if t == unit.slot_s and unit.t_cont_s > 0:
+        return weights_given_carry(unit.loss_rate, unit.t_cont_s, t, unit.true_carry)
+    return weights(unit.loss_rate, unit.t_cont_s, t)
+
+
+@inlined
 def _discharge(unit: Record, energy: float, p: float, u: float, span: float) -> _Piece:
-    change = energy_change_kwh(unit, energy, p, u, weights(unit.loss_rate, unit.t_cont_s, span))
-    if energy + change > unit.energy_min_kwh:
-        return _Piece(span, 0.0, False)
-    return _Piece(crossing_s(unit, energy, p, u, unit.energy_min_kwh, 0.0, span, False), 0.0, True)
+    """Discharge until `span` or the bottom."""
+    w = _weights(unit, span)
+    after = energy + energy_change_kwh(unit, energy, p, u, w)
+    if after >= unit.energy_min_kwh:
+        return _Piece(span, w, 0.0, after <= unit.energy_min_kwh + ROUNDING * unit.energy_max_kwh)
+    t = crossing_s(unit, energy, p, u, unit.energy_min_kwh, 0.0, span, False)
+    return _Piece(t, _weights(unit, t), 0.0, True)
 
 
-@compiled
+@inlined
 def _charge(unit: Record, energy: float, p: float, u: float, span: float) -> _Piece:
     """Charge or coast until `span` or the top, counting the time spent below the bottom."""
+    bottom, top = unit.energy_min_kwh, unit.energy_max_kwh
     slope = gain(unit, p, u) * p - unit.loss_rate * energy
     rising = slope > 0 or (slope == 0 and u > p)
-    early, before, empty_s = 0.0, energy, 0.0
-    for late in (min(turning_point_s(unit, slope, p, u), span), span):
-        if late > early:
-            w = weights(unit.loss_rate, unit.t_cont_s, late)
-            after = energy + energy_change_kwh(unit, energy, p, u, w)
-            if max(before, after) <= unit.energy_min_kwh:
-                empty_s += late - early
-            elif min(before, after) < unit.energy_min_kwh:
-                t = crossing_s(unit, energy, p, u, unit.energy_min_kwh, early, late, after > before)
-                empty_s += t - early if after > before else late - t
-            if rising and after >= unit.energy_max_kwh and max(p, u) > unit.hold_kw:
-                t = crossing_s(unit, energy, p, u, unit.energy_max_kwh, early, late, True)
-                return _Piece(t, empty_s, True)
-            early, before = late, after
-        rising = not rising
-    return _Piece(span, empty_s, False)
+    early, late, before, empty_s = 0.0, span, energy, 0.0
+    # A hump that starts above the bottom, or a dip that starts below it, can hide no crossing of it.
+    top_in_reach = energy + unit.gain_in * max(p, u) * span >= top - unit.margin_kwh
+    if top_in_reach or (energy <= bottom if rising else energy >= bottom):
+        late = min(turning_point_s(unit, slope, p, u), span)
+    while True:
+        w = _weights(unit, late)
+        after = energy + energy_change_kwh(unit, energy, p, u, w)
+        if max(before, after) <= bottom:
+            empty_s += late - early
+        elif min(before, after) < bottom:
+            t = crossing_s(unit, energy, p, u, bottom, early, late, after > before)
+            empty_s += t - early if after > before else late - t
+        if rising and after >= top - ROUNDING * top and max(p, u) > unit.hold_kw:
+            t = crossing_s(unit, energy, p, u, top, early, late, True) if after > top else late
+            return _Piece(t, _weights(unit, t), empty_s, True)
+        if late == span:
+            return _Piece(span, w, empty_s, False)
+        early, late, before, rising = late, span, after, not rising
 
 
 @compiled
@@ -92,16 +115,16 @@ def through_limits(unit: Record, u: float, span: float) -> Outcome:
         if energy <= unit.energy_min_kwh and p <= 0:
             p, limited = 0.0, limited or min(p, u) < 0
             if u <= 0:
-                energy *= math.exp(-unit.loss_rate * left)
+                energy -= unit.loss_rate * fading_s(unit.loss_rate, left) * energy
                 empty_s += left
                 break
 
-        reversal = zero_crossing_s(unit.t_cont_s, p, u) if p * u < 0 else math.inf
+        reversal = zero_crossing_s(unit.t_cont_s, p, u) if opposite(p, u) else math.inf
         charging = p > 0 or (p == 0 and u >= 0)
         reach = min(left, reversal)
         piece = _charge(unit, energy, p, u, reach) if charging else _discharge(unit, energy, p, u, reach)
 
-        w = weights(unit.loss_rate, unit.t_cont_s, piece.span_s)
+        w = piece.weights
         energy = min(energy + energy_change_kwh(unit, energy, p, u, w), unit.energy_max_kwh)
         if charging:
             drawn += flowed_kj(w, p, u, piece.span_s)

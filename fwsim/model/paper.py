@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from fwsim.errors import InputError
 from fwsim.jit import Floats, Records, compiled
-from fwsim.model.pieces import zero_crossing_s
+from fwsim.model.pieces import opposite, zero_crossing_s
 from fwsim.model.slot import free_slot
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
-from fwsim.model.units import as_commands, new_unit
+from fwsim.model.units import as_commands, check_spec, new_unit
 from fwsim.schema import duration_s
 
 
@@ -28,13 +28,16 @@ def _slot_energies(units: Records, commands: Floats, previous: Floats) -> Floats
 def _change_times(t_cont_s: float, commands: Floats, previous: Floats) -> Floats:
     times = np.full(len(commands), math.inf)
     for k in range(len(commands)):
-        if commands[k] * previous[k] < 0:
+        if opposite(commands[k], previous[k]):
             times[k] = zero_crossing_s(t_cont_s, previous[k], commands[k])
     return times
 
 
 def _pairs(command_kw: ArrayLike, previous_kw: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
-    now, before = np.broadcast_arrays(command_kw, previous_kw)
+    try:
+        now, before = np.broadcast_arrays(command_kw, previous_kw)
+    except ValueError as error:
+        raise InputError(f"command_kw and previous_kw must have matching shapes: {error}") from None
     return as_commands(now.flatten()), as_commands(before.flatten(), "previous_kw"), now.shape
 
 
@@ -56,16 +59,16 @@ def slot_energy_kwh(
 
 def change_time_s(spec: FlywheelSpec, command_kw: ArrayLike, previous_kw: ArrayLike) -> Any:
     """T_change: how long the power takes to pass zero. Infinite unless the two have opposite signs."""
+    check_spec(spec)
     commands, previous, shape = _pairs(command_kw, previous_kw)
     return _change_times(spec.t_cont_s, commands, previous).reshape(shape)[()]
 
 
 def self_discharge_factor(spec: FlywheelSpec, slot_s: ArrayLike = 1.0) -> Any:
     """Γ = e^(−δ/T_loss): the share of its energy that the rotor keeps over a slot."""
-    slots = np.asarray(slot_s, dtype=np.float64)
-    if not np.all(np.isfinite(slots) & (slots >= 0)):
-        raise InputError(f"slot_s must be finite and not negative, not {slot_s!r}")
-    return np.exp(-slots / spec.t_loss_s)
+    check_spec(spec)
+    slots = np.array([duration_s(slot, "slot_s") for slot in np.ravel(slot_s).tolist()])
+    return np.exp(-slots / spec.t_loss_s).reshape(np.shape(slot_s))[()]
 
 
 def bound_kwh(spec: FlywheelSpec, largest_kw: Any, slots: Any, slot_s: float) -> Any:
@@ -79,6 +82,9 @@ def error_bound_kwh(spec: FlywheelSpec, command_kw: ArrayLike, slot_s: float = 1
 
     It bounds the gap between "slotted" and "approx" while no limit is met. It does not cover "truncated".
     """
+    check_spec(spec)
     largest_kw = np.maximum.accumulate(np.abs(as_commands(command_kw)))
-    bound: Floats = bound_kwh(spec, largest_kw, np.arange(1, len(largest_kw) + 1), duration_s(slot_s, "slot_s"))
+    bound: Floats = bound_kwh(
+        spec, largest_kw, np.arange(1, len(largest_kw) + 1), duration_s(slot_s, "slot_s")
+    )
     return bound

@@ -26,7 +26,7 @@ def fading_s(rate: float, t: float) -> float:
     """(1 − e^(−rate·t)) / rate, for a rate of either sign or zero."""
     x = rate * t
     if abs(x) < 1e-4:  # The series is exact to rounding here, needs no division, and is the usual case.
-        return t * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24))))
+        return t * ((1 - x / 2) + x * x * (1 / 6 - x * (1 / 24)))
     return -math.expm1(-x) / rate
 
 
@@ -37,15 +37,15 @@ def weights_given_carry(loss_rate: float, t_cont_s: float, t: float, carry: floa
     rate = 1 / t_cont_s
     apart = rate - loss_rate
     # A difference of two exponentials is safe unless they are close.
-    gap_s = (1 - leak - carry) / apart if abs(apart) * t > 0.01 else (1 - leak) * fading_s(apart, t)
+    gap_s = (1 - leak - carry) * (1 / apart) if abs(apart) * t > 0.01 else (1 - leak) * fading_s(apart, t)
     lag_s = t_cont_s * (1 - carry) if carry < 0.99 else fading_s(rate, t)
     return Weights(leak, command_s, gap_s, lag_s, carry)
 
 
-@compiled
+@inlined
 def weights(loss_rate: float, t_cont_s: float, t: float) -> Weights:
     if t_cont_s > 0:
-        return weights_given_carry(loss_rate, t_cont_s, t, math.exp(-t / t_cont_s))
+        return weights_given_carry(loss_rate, t_cont_s, t, math.exp(-t * (1 / t_cont_s)))
     command_s = fading_s(loss_rate, t)
     return Weights(loss_rate * command_s, command_s, 0.0, 0.0, 0.0)
 
@@ -77,15 +77,21 @@ def gain(unit: Record, p: float, u: float) -> float:
 
 
 @inlined
+def opposite(a: float, b: float) -> bool:
+    """Whether a·b < 0, without the product, which underflows."""
+    return min(-min(a, b), max(a, b)) > 0
+
+
+@inlined
 def zero_crossing_s(t_cont_s: float, p: float, u: float) -> float:
     """T_change: when the power passes zero on its way from `p` to a `u` of the other sign."""
-    return t_cont_s * math.log((u - p) / u)
+    return t_cont_s * math.log(min((u - p) / u, 1e300))  # A `u` that has decayed to nothing would overflow.
 
 
-@compiled
+@inlined
 def turning_point_s(unit: Record, slope: float, p: float, u: float) -> float:
     """When dE/dt, which starts at `slope`, changes sign; inf if never. It does so at most once."""
-    if slope * (u - p) >= 0:
+    if not opposite(slope, u - p):
         return math.inf
     needed_s = -slope * unit.t_cont_s / (gain(unit, p, u) * (u - p))
     apart = 1 / unit.t_cont_s - unit.loss_rate
@@ -94,30 +100,53 @@ def turning_point_s(unit: Record, slope: float, p: float, u: float) -> float:
     return float(-math.log1p(-apart * needed_s) / apart if apart != 0 else needed_s)
 
 
-@compiled
+@inlined
 def energy_change_kwh(unit: Record, energy: float, p: float, u: float, w: Weights) -> float:
     """Eq. 8 less the starting energy, which keeps the digits of a small change."""
     return gain(unit, p, u) * kept_kj(w, p, u) - w.leak * energy
+
+
+@inlined
+def _first_guess_s(t_cont_s: float, needed_kj: float, p: float, u: float) -> float:
+    """About when `needed_kj` have flowed, with 1 − e^(−x) taken as the lesser of 1 and 2x / (2 + x)."""
+    settled_s = (needed_kj - (p - u) * t_cont_s) / u
+    half = p * t_cont_s - needed_kj / 2
+    root = math.sqrt(max(half * half + 2 * u * needed_kj * t_cont_s, 0.0))
+    early_s = 2 * needed_kj * t_cont_s / (half + math.copysign(root, needed_kj))
+    return early_s if early_s < 2 * t_cont_s and t_cont_s > 0 else settled_s
 
 
 @compiled
 def crossing_s(
     unit: Record, energy: float, p: float, u: float, level: float, early: float, late: float, rising: bool
 ) -> float:
-    """When the energy, monotonic between `early` and `late`, meets `level`: Newton within a bracket."""
-    t = (early + late) / 2
+    """When the energy, monotonic between `early` and `late`, meets `level`.
+
+    Each step goes to the root of the local parabola, or halves the bracket if that lies outside it. Newton's
+    tangent would take twice the steps, because a piece that starts from zero power starts flat.
+    """
+    loss_rate, t_cont_s, eta = unit.loss_rate, unit.t_cont_s, gain(unit, p, u)
+    lag_rate = 1 / t_cont_s if t_cont_s > 0 else 0.0
+    standing_kw = loss_rate * level / eta
+    t = _first_guess_s(t_cont_s, (level - energy) / eta, p - standing_kw, u - standing_kw)
+    t = t if early < t < late else (early + late) / 2
     for _ in range(100):
-        w = weights(unit.loss_rate, unit.t_cont_s, t)
+        w = weights(loss_rate, t_cont_s, t)
         miss = (energy - level) + energy_change_kwh(unit, energy, p, u, w)
-        if miss == 0:
+        if miss == 0 or late - early <= 1e-15 * late:
             break
-        if (miss > 0) == rising:
-            late = t
-        else:
-            early = t
-        slope = gain(unit, p, u) * power_after(w, p, u) - unit.loss_rate * (level + miss)
-        newton = t - miss / slope
-        if abs(newton - t) <= 1e-13 * t or late - early <= 1e-15 * unit.slot_s:
-            return float(newton if early <= newton <= late else t)
-        t = newton if early < newton < late else (early + late) / 2
-    return t
+        early, late = (early, t) if (miss > 0) == rising else (t, late)
+        power = power_after(w, p, u)
+        slope = eta * power - loss_rate * (level + miss)
+        bend = eta * (u - power) * lag_rate - loss_rate * slope
+        square = slope * slope - 2 * miss * bend
+        move = (
+            -2
+            * miss
+            / (slope + ((math.sqrt(square) if rising else -math.sqrt(square)) if square > 0 else slope))
+        )
+        # The error goes with the cube of the move, so after one this small only rounding is left.
+        if abs(move) * (abs(slope) * (lag_rate + loss_rate) + abs(bend)) < 1e-4 * abs(slope):
+            return float(min(max(t + move, early), late))
+        t = t + move if early < t + move < late else (early + late) / 2
+    return float(t)

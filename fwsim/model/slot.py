@@ -7,9 +7,11 @@ from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
 from fwsim.model.limits import NEVER, Outcome, through_limits
 from fwsim.model.pieces import (
     Weights,
+    fading_s,
     flowed_kj,
     gain,
     kept_kj,
+    opposite,
     power_after,
     weights_given_carry,
     zero_crossing_s,
@@ -28,6 +30,8 @@ UNIT = record_type(
     *("gain_in", "gain_out", "loss_rate", "t_cont_s", "hold_kw"),
     # The method's `Weights` for a whole slot, worked out once, and e^(−δ/T_cont) whatever the method.
     *("slot_s", *Weights._fields, "true_carry"),
+    # Also worked out once: see `_kept_until_zero_kj`, and how near a limit needs a closer look.
+    *("reversal_rate", "reversal_scale", "margin_kwh"),
     # The state: E, and the previous-power memory.
     *("energy_kwh", "memory_kw"),
     # The last slot: its mean power at the grid, and when in it a limit was reached.
@@ -48,22 +52,30 @@ class FreeSlot(NamedTuple):
 
 
 @inlined
+def _kept_until_zero_kj(unit: Record, p: float, u: float, t: float) -> float:
+    """What is left at the slot's end of the energy that flows until the power passes zero at `t`."""
+    if unit.reversal_scale > 0:
+        # Integrating by parts with p(t) = 0 leaves Γ·(u·∫e^(aτ)dτ + p₀·T_cont) / (1 − T_cont/T_loss).
+        return float(unit.reversal_scale * (u * fading_s(-unit.reversal_rate, t) + p * unit.t_cont_s))
+    before = weights_given_carry(unit.loss_rate, unit.t_cont_s, t, u / (u - p))
+    return kept_kj(before, p, u) * math.exp(-unit.loss_rate * (unit.slot_s - t))
+
+
+@inlined
 def free_slot(unit: Record, p: float, u: float) -> FreeSlot:
     """Eq. 9 and 10. The methods differ only in their weights, so one expression serves all four."""
+    reverses = opposite(p, u + (p - u) * unit.true_carry)
+    t = zero_crossing_s(unit.t_cont_s, p, u) if reverses else 0.0
     w = Weights(unit.leak, unit.command_s, unit.gap_s, unit.lag_s, unit.carry)
     kept, flowed, memory = kept_kj(w, p, u), flowed_kj(w, p, u, unit.slot_s), power_after(w, p, u)
-    if p * (u + (p - u) * unit.true_carry) >= 0:
+    if not reverses:
         # Cases 1 to 4, H̄ and Ĥ. In case 4 the power keeps the sign of `p`, and so must the efficiency.
         charging = (p if p != 0 else u) >= 0
         return FreeSlot(gain(unit, p, u) * kept, flowed * charging, -flowed * (not charging), memory)
 
     # Case 5, Ḡ and Ĝ: the part before T_change has the efficiency of `p`, the rest that of `u`.
-    t = zero_crossing_s(unit.t_cont_s, p, u)
-    first = kept_first = u * t + p * unit.t_cont_s
-    if unit.method <= SLOTTED:
-        before = weights_given_carry(unit.loss_rate, unit.t_cont_s, t, u / (u - p))
-        kept_first = kept_kj(before, p, u) * math.exp(-unit.loss_rate * (unit.slot_s - t))
-    stored = gain(unit, p, u) * kept_first + gain(unit, u, u) * (kept - kept_first)
+    first, kept_first = u * t + p * unit.t_cont_s, _kept_until_zero_kj(unit, p, u, t)
+    stored = gain(unit, u, u) * kept + (gain(unit, p, p) - gain(unit, u, u)) * kept_first
     rest = flowed - first
     return FreeSlot(stored, first if p > 0 else rest, -rest if p > 0 else -first, memory)
 
@@ -85,7 +97,7 @@ def _book(unit: Record, energy: float, memory: float, drawn: float, delivered: f
     unit.power_kw = (drawn - delivered) / unit.slot_s + unit.aux_kw
 
 
-@compiled
+@inlined
 def _book_outcome(unit: Record, outcome: Outcome, memory: float) -> bool:
     _book(unit, outcome.energy_kwh, memory, outcome.drawn_kj, outcome.delivered_kj)
     unit.full_s += outcome.full_s
@@ -123,7 +135,7 @@ def step(unit: Record, command: float) -> bool:
         unit.full_s += unit.slot_s
         return False
     coasted = energy - unit.leak * energy
-    if energy <= unit.energy_min_kwh and max(p, u) <= 0:
+    if max(energy - unit.energy_min_kwh, p, u) <= 0:
         _book(unit, coasted if coasted > 1e-200 else 0.0, 0.0, 0.0, 0.0)  # Never a denormal.
         unit.empty_s += unit.slot_s
         return False
@@ -131,8 +143,8 @@ def step(unit: Record, command: float) -> bool:
     # So do slots whose energy provably stays between the limits, or charges on below them.
     free = free_slot(unit, p, u)
     end = coasted + free.stored_kwh
-    highest = max(end, energy + unit.gain_in * unit.slot_s * max(p, u, 0.0))
-    lowest = min(end, coasted + unit.gain_out * unit.slot_s * min(p, u, 0.0))
+    highest = max(end, energy + unit.gain_in * free.drawn_kj) + unit.margin_kwh
+    lowest = min(end, coasted - unit.gain_out * free.delivered_kj) - unit.margin_kwh
     if highest < unit.energy_min_kwh and min(p, u, free.stored_kwh) >= 0:
         unit.empty_s += unit.slot_s
     elif lowest <= unit.energy_min_kwh or highest >= unit.energy_max_kwh:

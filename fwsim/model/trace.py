@@ -67,12 +67,13 @@ def follow(unit: Records, commands: Floats) -> tuple[Floats, Floats, Records]:
     """Step one unit through `commands`. Returns power, energy and the event log."""
     power, energy = np.empty(len(commands)), np.empty(len(commands))
     log = np.empty(2 * min(len(commands), _BLOCK), EVENT)
-    logs = [log[:0]]
+    raw = log.view(f"V{EVENT.itemsize}")  # NumPy would copy records field by field, many times slower.
+    logs = [raw[:0]]
     for first in range(0, len(commands), _BLOCK):
         block = slice(first, first + _BLOCK)
         logged = step_series(unit, commands[block], first, power[block], energy[block], log)
-        logs.append(log[:logged].copy())
-    return power, energy, np.concatenate(logs)
+        logs.append(raw[:logged].copy())
+    return power, energy, np.concatenate(logs).view(EVENT)
 
 
 def simulate(

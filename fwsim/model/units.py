@@ -3,12 +3,14 @@
 import math
 import warnings
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fwsim.errors import AssumptionWarning, InputError, unknown
 from fwsim.jit import Floats, Records
+from fwsim.model.limits import ROUNDING
 from fwsim.model.pieces import Weights, weights
 from fwsim.model.slot import KINDS, METHODS, UNIT
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
@@ -47,17 +49,37 @@ def _method_weights(spec: FlywheelSpec, slot_s: float, method: str) -> Weights:
     return Weights(exact.leak, slot_s, lag_s, lag_s, 0.0)
 
 
-def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = "exact") -> Records:
-    """An array of one `UNIT`, at rest."""
+def _shortcuts(spec: FlywheelSpec, slot_s: float, method: str) -> dict[str, float]:
+    """The constants that let `step` solve most slots without a division or a search."""
+    exact = _method_weights(spec, slot_s, "exact")
+    rate = 1 / spec.t_loss_s if method in ("exact", "slotted") else 0.0
+    well_apart = rate * spec.t_cont_s < 0.5 and rate * slot_s < 500
+    # Eq. 10 misstates what flows in a slot by up to this much, and so could overlook a limit.
+    unseen_kj = 2 * spec.power_kw * (_method_weights(spec, slot_s, method).lag_s - exact.lag_s)
+    margin = 2 * ROUNDING * spec.energy_max_kwh + unseen_kj / spec.discharge_efficiency / SECONDS_PER_HOUR
+    return {
+        "true_carry": exact.carry,
+        "reversal_rate": rate,
+        "reversal_scale": math.exp(-rate * slot_s) / (1 - rate * spec.t_cont_s) if well_apart else 0.0,
+        "margin_kwh": margin,
+    }
+
+
+def check_spec(spec: object) -> None:
     if not isinstance(spec, FlywheelSpec):
         raise InputError(f"spec must be a FlywheelSpec such as fwsim.preset('beacon-25'), not {spec!r}")
+
+
+def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = "exact") -> Records:
+    """An array of one `UNIT`, at rest."""
+    check_spec(spec)
     slot_s = duration_s(slot_s, "slot_s")
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    if not 0 <= soc <= 1:
+    if not (isinstance(soc, Real) and 0 <= soc <= 1):
         raise InputError(f"soc must be between 0 and 1, not {soc!r}")
     top, bottom = spec.energy_max_kwh, spec.energy_min_kwh
-    energy = top if soc == 1 else min(bottom + soc * spec.capacity_kwh, top)
+    energy = top if soc == 1 else min(bottom + float(soc) * spec.capacity_kwh, top)
     fields = {
         "rating_kw": spec.power_kw,
         "aux_kw": spec.aux_kw,
@@ -72,7 +94,7 @@ def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = 
         "hold_kw": top * SECONDS_PER_HOUR / (spec.t_loss_s * spec.charge_efficiency),
         "slot_s": slot_s,
         **_method_weights(spec, slot_s, method)._asdict(),
-        "true_carry": _method_weights(spec, slot_s, "exact").carry,
+        **_shortcuts(spec, slot_s, method),
         "energy_kwh": energy,
         "start_kwh": energy,
         "method": METHODS.index(method),
