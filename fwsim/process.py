@@ -15,7 +15,7 @@ from simpy.events import EventPriority
 
 from fwsim.errors import InputError
 from fwsim.jit import Records, entry_point
-from fwsim.model.limits import NEVER
+from fwsim.model.limits import NEVER, ROUNDING
 from fwsim.model.slot import KINDS, step_one, step_part
 from fwsim.model.spec import FlywheelSpec
 from fwsim.model.units import Books, Event, books_of, broken_assumption, new_unit, rpm_at, soc_at, warn_once
@@ -101,12 +101,16 @@ class Flywheel(SlotProcess):
         self._command_kw = self._next_command_kw = 0.0
         self._events: list[Event] = []
         self._waiters: dict[str, simpy.Event] = {}
-        self._announced: set[Event] = set()
-        self._revision = 0
+        self._announced: dict[str, Event] = {}
+        self._begun = -1  # The last slot in which a waiter was woken: too late to change its command.
+        # Copying as bytes is many times faster than NumPy's field-by-field copy.
+        self._spare = self._unit.copy()
+        self._bytes, self._spare_bytes = self._unit.view(np.uint8), self._spare.view(np.uint8)
+        self.env, slot_s = env, float(self._unit["slot_s"][0])
         if state is not None:
-            self._restore(FlywheelState(*state))
-        super().__init__(env, float(self._unit["slot_s"][0]))
-        warn_once([broken_assumption(spec, self.slot_s, method)])
+            self._restore(state)
+        warn_once([broken_assumption(spec, slot_s, method)])
+        super().__init__(env, slot_s)  # Last, so that a refused wheel leaves no process behind.
 
     @property
     def command_kw(self) -> float:
@@ -116,10 +120,9 @@ class Flywheel(SlotProcess):
     @command_kw.setter
     def command_kw(self, value: float) -> None:
         command = self._checked(value)
-        if self._catch_up() <= self._slack_s:
+        if self._on_boundary():
             self._command_kw = command
             if self._waiters:
-                self._revision += 1
                 self._set_alarms()
         self._next_command_kw = command
 
@@ -142,7 +145,7 @@ class Flywheel(SlotProcess):
     @property
     def energy_kwh(self) -> float:
         """The rotor's whole kinetic energy at `env.now`."""
-        return float(self._now()[0]["energy_kwh"][0])
+        return float(self._now()["energy_kwh"][0])
 
     @property
     def soc(self) -> float:
@@ -163,19 +166,19 @@ class Flywheel(SlotProcess):
     @property
     def events(self) -> list[Event]:
         """Each arrival at full or empty up to `env.now`."""
-        latest = self._now()[1]
-        return self._events + latest
+        self._catch_up()
+        return self._events + [arrival for arrival in self._coming() if arrival.time_s <= self._latest_s()]
 
     @property
     def books(self) -> Books:
         """Energy in and out, and the losses, from this object's creation to `env.now`."""
-        return books_of(self._now()[0], self.env.now - self._origin_s)
+        return books_of(self._now(), self.env.now - self._origin_s)
 
     def preview_kw(self, command_kw: float) -> float:
         """The mean power that `command_kw` would give in the slot it would act on. Nothing changes."""
         command = self._checked(command_kw)
-        mid_slot = self._catch_up() > self._slack_s
-        unit = self._unit.copy()
+        mid_slot = not self._on_boundary()
+        unit = self._copy()
         if mid_slot:
             self._step(unit, self._command_kw)
         self._step(unit, command)
@@ -183,17 +186,21 @@ class Flywheel(SlotProcess):
 
     def save_state(self) -> FlywheelState:
         """The state at `env.now`, as three plain numbers."""
-        unit = self._now()[0][0]
+        unit = self._now()[0]
         return FlywheelState(float(unit["energy_kwh"]), float(unit["memory_kw"]), self._next_command_kw)
 
     def _restore(self, state: FlywheelState) -> None:
-        if not (0 <= state.energy_kwh <= self.spec.energy_max_kwh and math.isfinite(state.command_kw)):
+        try:
+            energy, memory, command = map(float, state)
+        except (TypeError, ValueError):
+            raise InputError(f"state must be the three numbers from save_state(), not {state!r}") from None
+        if not 0 <= energy <= self.spec.energy_max_kwh:
             raise InputError(f"{state} does not fit a flywheel of {self.spec.energy_max_kwh:g} kWh in all")
-        if not abs(state.memory_kw) <= self.spec.power_kw * (1 + 1e-12):
+        if not abs(memory) <= self.spec.power_kw * (1 + ROUNDING):
             raise InputError(f"{state} does not fit a flywheel rated {self.spec.power_kw:g} kW")
-        self._unit["energy_kwh"] = self._unit["start_kwh"] = state.energy_kwh
-        self._unit["memory_kw"] = state.memory_kw
-        self._command_kw = self._next_command_kw = float(state.command_kw)
+        self._unit["energy_kwh"] = self._unit["start_kwh"] = energy
+        self._unit["memory_kw"] = memory
+        self._command_kw = self._next_command_kw = self._checked(command)
 
     def _checked(self, command_kw: float) -> float:
         try:
@@ -211,15 +218,30 @@ class Flywheel(SlotProcess):
         if self._waiters:
             self._set_alarms()
 
-    def _now(self) -> tuple[Records, list[Event]]:
-        """The unit at `env.now`, and its arrivals since the open slot began."""
-        elapsed_s = self._catch_up()
-        if elapsed_s <= 1e-9 * self._slot_s:
-            return self._unit, []
-        unit = self._unit.copy()
-        # Someone woken by an arrival must find it, although `env.now` may have been rounded down.
-        arrived = step_part(unit, self._command_kw, elapsed_s + 1e-12 * self._slot_s + math.ulp(self.env.now))
-        return unit, self._arrivals(unit) if arrived else []
+    def _on_boundary(self) -> bool:
+        return self._catch_up() <= self._slack_s and self._slots != self._begun
+
+    def _latest_s(self) -> float:
+        """`env.now`, rounded up: someone woken by an arrival must find that it has happened."""
+        return self.env.now + 2 * math.ulp(self.env.now)
+
+    def _copy(self) -> Records:
+        """A copy of the unit to look ahead with, good until the next call."""
+        self._spare_bytes[:] = self._bytes
+        return self._spare
+
+    def _now(self) -> Records:
+        """The unit at `env.now`."""
+        if self._catch_up() <= 1e-9 * self._slot_s and self._slots != self._begun:
+            return self._unit
+        unit = self._copy()
+        step_part(unit, self._command_kw, self._latest_s() - self._start_s)
+        return unit
+
+    def _coming(self) -> list[Event]:
+        """The open slot's arrivals under its present command."""
+        unit = self._copy()
+        return self._arrivals(unit) if self._step(unit, self._command_kw) else []
 
     def _arrivals(self, unit: Records) -> list[Event]:
         offsets = sorted((float(unit[f"{kind}_at_s"][0]), kind) for kind in KINDS)
@@ -234,20 +256,21 @@ class Flywheel(SlotProcess):
 
     def _set_alarms(self) -> None:
         """Look ahead through the open slot, and wake whoever waits for an arrival in it."""
-        unit = self._unit.copy()
-        if not self._step(unit, self._command_kw):
-            return
-        for arrival in self._arrivals(unit):
-            if arrival.kind in self._waiters and arrival.time_s >= self.env.now - self._slack_s:
-                self.env.process(self._alarm(arrival, self._slots, self._revision))
+        for arrival in self._coming():
+            if arrival.kind in self._waiters and (arrival.time_s >= self.env.now or self._on_boundary()):
+                self.env.process(self._alarm(arrival))
 
-    def _alarm(self, arrival: Event, slot: int, revision: int) -> Generator[simpy.Event, None, None]:
+    def _alarm(self, arrival: Event) -> Generator[simpy.Event, None, None]:
         # Last among the events of its instant: at a boundary, the command may yet change.
         yield _LateTimeout(self.env, max(arrival.time_s - self.env.now, 0.0))
-        stands = arrival in self._events[-2:] if slot < self._slots else revision == self._revision
-        if stands and arrival not in self._announced and arrival.kind in self._waiters:
-            self._announced = {arrival} | {seen for seen in self._announced if seen.kind != arrival.kind}
-            self._waiters.pop(arrival.kind).succeed(arrival)
+        if arrival.kind not in self._waiters or self._announced.get(arrival.kind) == arrival:
+            return
+        if arrival in self._coming():
+            self._begun = self._slots
+        elif arrival not in self._events[-2:]:
+            return  # A later command has called it off.
+        self._announced[arrival.kind] = arrival
+        self._waiters.pop(arrival.kind).succeed(arrival)
 
 
 class _LateTimeout(simpy.Event):
