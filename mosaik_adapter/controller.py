@@ -121,7 +121,7 @@ class ControllerSim(RecordSim):
                 and not self.first_slot
             ):
                 raise InputError(
-                    f"{where}: f[Hz] is {frequency_hz:g}, but {settings.name} is set up for {nominal_hz:g} Hz; "
+                    f"{where}: f[Hz] is {frequency_hz:g}, but {settings.name} is set for {nominal_hz:g} Hz; "
                     "droop and inertia take any nominal_hz"
                 )
 

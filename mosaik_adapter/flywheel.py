@@ -62,23 +62,25 @@ class FlywheelSim(SlotSim):
 
     def _output(self, attr: str) -> Floats:
         units = self._units
+        power_kw: Floats = units["power_kw"]
+        energy_kwh: Floats = units["energy_kwh"]
         match attr:
             case "P[MW]":
-                return units["power_kw"] / KW_PER_MW
+                return power_kw / KW_PER_MW
             case "SoC":
-                return soc_at(units, units["energy_kwh"])
+                return soc_at(units, energy_kwh)
             case "E[MWh]":
-                return units["energy_kwh"] / KW_PER_MW
+                return energy_kwh / KW_PER_MW
             case "P_gen[MW]":
-                return units["power_kw"] / -KW_PER_MW
+                return power_kw / -KW_PER_MW
             case "P_mean[MW]":
-                return (self._mean.values if self._mean else units["power_kw"]) / KW_PER_MW
+                return (self._mean.values if self._mean else power_kw) / KW_PER_MW
             case "Q[MVar]":
-                left = np.square(self._apparent_kva) - np.square(units["power_kw"] - units["aux_kw"])
+                left = np.square(self._apparent_kva) - np.square(power_kw - units["aux_kw"])
                 limit = np.sqrt(np.maximum(left, 0.0)) / KW_PER_MW
                 return np.clip(self._input("Q_set[MVar]"), -limit, limit)
             case "speed[rpm]":
-                return rpm_at(units, np.array(self._rpm_max), units["energy_kwh"])
+                return rpm_at(units, np.array(self._rpm_max), energy_kwh)
             case "P_charge_max[MW]":
                 return self._most_mw(1)
             case "P_discharge_max[MW]":
@@ -89,7 +91,8 @@ class FlywheelSim(SlotSim):
         """The mean power that a full command would give in the next slot, tried on a copy."""
         trial = self._units.copy()
         step_fleet(trial, direction * trial["rating_kw"], 0.0, np.empty(2 * len(trial), EVENT))
-        return np.maximum(direction * trial["power_kw"], 0.0) / KW_PER_MW
+        most_kw: Floats = np.maximum(direction * trial["power_kw"], 0.0)
+        return most_kw / KW_PER_MW
 
     def _state(self) -> str:
         return packed(self._units)

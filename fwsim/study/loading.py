@@ -15,13 +15,12 @@ from fwsim.files import existing_file
 from fwsim.model.spec import FlywheelSpec
 from fwsim.signals.encoding import decode
 from fwsim.study.feeds import SYNTHETIC_KEYS, as_list
-from fwsim.study.scenario import Scenario
+from fwsim.study.scenario import REPEATED_TABLES, Scenario
 
 Table: TypeAlias = dict[str, Any]
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 
 _MAX_BYTES = 16 * 2**20
-_REPEATED = ("flywheel", "load", "pv", "simulator")
 _HDF5_MARK = b"\x89HDF"
 
 
@@ -92,7 +91,7 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
     )
 
 
-def _file_tables(tables: Table) -> Iterator[Table]:
+def file_tables(tables: Table) -> Iterator[Table]:
     for name in ("signal", "load", "pv", "network"):
         yield from (
             table for table in as_list(tables.get(name)) if isinstance(table, dict) and "file" in table
@@ -109,7 +108,7 @@ def _anchored(tables: Table, folder: Path) -> Table:
             Path(glob.escape(str(folder.absolute()))) / Path(name).expanduser() if is_pattern else path
         )
 
-    for table in _file_tables(tables):
+    for table in file_tables(tables):
         names = table["file"]
         table["file"] = [absolute(name) for name in names] if isinstance(names, list) else absolute(names)
     return tables
@@ -130,7 +129,7 @@ def _from_archive(tables: Table, path: Path) -> Table:
             (str(p.absolute()) for p in (Path(name), path.parent / last, Path(last)) if p.exists()), name
         )
 
-    for table in _file_tables(tables):
+    for table in file_tables(tables):
         names = table["file"]
         table["file"] = [found(name) for name in names] if isinstance(names, list) else found(names)
     return tables
@@ -193,7 +192,7 @@ def _set(table: Any, path: list[str], value: Any, key: str) -> None:
         table[name] = value
         return
     entries = as_list(table.setdefault(name, {}))
-    if name in _REPEATED and rest[0].isdecimal() and len(rest) > 1:
+    if name in REPEATED_TABLES and rest[0].isdecimal() and len(rest) > 1:
         if int(rest[0]) >= len(entries):
             raise InputError(f"cannot set {key}: [[{name}]] is numbered from 0 to {len(entries) - 1}")
         entries, rest = [entries[int(rest[0])]], rest[1:]
@@ -205,7 +204,7 @@ def validated(tables: Table, where: str = "") -> Scenario:
     try:
         return Scenario.parse(tables, where)
     except InputError as error:
-        lone = [name for name in _REPEATED if len(as_list(tables.get(name))) == 1]
+        lone = [name for name in REPEATED_TABLES if len(as_list(tables.get(name))) == 1]
         raise InputError(re.sub(rf"\b({'|'.join(lone) or '$^'})\.0\b", r"\1", str(error))) from None
 
 

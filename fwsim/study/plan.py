@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -79,6 +79,10 @@ class Plan:
     @property
     def toml(self) -> str:
         return tomli_w.dumps(self.scenario.model_dump(exclude_unset=True, exclude_none=True))
+
+    def with_units_of(self, scenario: Scenario) -> "Plan":
+        """The plan for a scenario that differs only in its plant and reserve, with no file read again."""
+        return replace(self, scenario=scenario, units=_units(scenario))
 
     def first_state(self) -> dict[str, Records]:
         """The records that the engines step."""
@@ -161,7 +165,7 @@ def _service(scenario: Scenario, kind: str | None, function: ControlFunction | N
         raise InputError("the service 'custom' needs a function: fwsim.run(scenario, controller=function)")
     if acts_on == "nothing":
         raise InputError(
-            "there is no signal: give --frequency, --regulation or --power FILE, or a scenario such as fcr-day"
+            "there is no signal: give --frequency, --regulation or --power FILE, or a scenario like fcr-day"
         )
     if scenario.signal and scenario.fed("signal"):
         raise InputError("the service has two signals: [signal], and a simulator that feeds one")

@@ -158,7 +158,7 @@ class Recording:
 
     def add_power_flows(self, flows: dict[str, tuple[Floats, float]]) -> None:
         """One network step: the voltages and the import in kW of each of the `grid_cases`."""
-        rows = {}
+        rows: dict[str, Floats] = {}
         for case, (voltage_pu, import_kw) in flows.items():
             extremes = self._state[f"grid{case}"]
             extremes[0] = min(extremes[0], np.nanmin(voltage_pu))
@@ -171,7 +171,7 @@ class Recording:
         self._watch.on_progress(slots, self._plan.slots)
 
     def checkpoint(self, engine_state: dict[str, Records]) -> None:
-        """Take the engine's records as they stand after the last slot added. Seals, and stops, if it is time."""
+        """Take the engine's records as they stand after the last slot added; seal or stop if it is time."""
         for name, records in engine_state.items():
             self._state[name][...] = records
         self.show_progress(self.slots)

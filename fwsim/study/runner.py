@@ -55,7 +55,7 @@ def execute(
     force: bool = False,
     resume: bool = False,
 ) -> Figures:
-    engine = _engine(plan)
+    engine = engine_of(plan)
     if output is None:
         if resume:
             raise InputError("resume needs the output of the run to continue")
@@ -101,7 +101,7 @@ def unresumable_part(plan: Plan) -> str | None:
     return "a controller function" if plan.function else None
 
 
-def _engine(plan: Plan) -> Engine:
+def engine_of(plan: Plan) -> Engine:
     if plan.scenario.engine == "simpy":
         return simpy_engine.run
     # The adapter builds on this package, so it is found through an entry point and not imported.

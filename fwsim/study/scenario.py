@@ -1,6 +1,7 @@
 """What a scenario may say. docs/scenarios.md explains each key."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt, model_validator
@@ -15,6 +16,7 @@ from fwsim.signals.synthetic import SHAPES
 from fwsim.study.feeds import Profile, as_list
 
 MAX_UNITS = 100_000
+REPEATED_TABLES = ("flywheel", "load", "pv", "simulator")
 OWN_SIMULATORS = ("signal", "controller", "flywheel", "area", "meter", "grid", "grid-without", "collector")
 
 
@@ -166,10 +168,12 @@ class Scenario(Schema):
 
     def buses(self) -> dict[str, int | str | None]:
         """The bus of everything that exchanges power, by its key."""
-        parts = {"flywheel": self.flywheel, "load": self.load, "pv": self.pv, "simulator": self.simulator}
+        tables: dict[str, Sequence[Plant | Injection | Simulator]] = {
+            name: getattr(self, name) for name in REPEATED_TABLES
+        }
         return {
-            f"{table}.{index}": part.bus
-            for table, entries in parts.items()
-            for index, part in enumerate(entries)  # type: ignore[arg-type,var-annotated]
+            f"{name}.{index}": part.bus
+            for name, parts in tables.items()
+            for index, part in enumerate(parts)
             if not isinstance(part, Simulator) or {"load", "pv"} & set(part.feeds.values())
         }

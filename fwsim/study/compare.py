@@ -1,0 +1,121 @@
+"""Which model may I use at my step size? The commands of an exact run, played to the simpler models."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fwsim.analysis.envelope import Envelope
+from fwsim.analysis.tally import Block
+from fwsim.errors import InputError
+from fwsim.model.paper import bound_kwh
+from fwsim.model.trace import follow
+from fwsim.model.units import broken_assumption, new_unit
+from fwsim.study.plan import Plan, make_plan
+from fwsim.study.recording import Recording, Watch
+from fwsim.study.runner import engine_of
+from fwsim.study.scenario import Scenario
+
+
+class Model(NamedTuple):
+    source: str
+    method: str
+    changes: dict[str, float]
+
+
+MODELS = {
+    "exact": Model("eq. 3–7", "exact", {}),
+    "slotted": Model("eq. 8–9", "slotted", {}),
+    "approx": Model("appendix", "approx", {}),
+    "truncated": Model("eq. 10", "truncated", {}),
+    "no lag": Model("Hearn et al.", "exact", {"t_cont_s": 0.0}),
+    "ideal store": Model("eq. 1", "exact", {"t_cont_s": 0.0, "t_loss_s": math.inf}),
+}
+_SLOT_FACTORS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60)
+# A shorter slot is left out of the plot if its run would have more slots than this, and than the study's.
+_MOST_SLOTS = {"simpy": 2e7, "mosaik": 2e4}
+
+
+class Comparison(Recording):
+    """Errors are in the plant's energy at the ends of slots, in kWh."""
+
+    def __init__(self, plan: Plan, watch: Watch) -> None:
+        super().__init__(plan, None, watch)
+        self.plan = plan
+        self.courses = {name: Envelope(plan.slots) for name in MODELS}
+        self._models = {
+            name: [
+                new_unit(u.spec.replace(**model.changes), plan.slot_s, u.plant.soc, model.method)
+                for u in plan.units
+            ]
+            for name, model in MODELS.items()
+        }
+        self._largest, self._final = dict.fromkeys(MODELS, 0.0), dict.fromkeys(MODELS, 0.0)
+        self._largest_kw = np.zeros(len(plan.units))
+        self._bounded_kwh = 0.0
+
+    def add(self, block: Block) -> None:
+        super().add(block)
+        if not len(block.signal):
+            return
+        commands = np.ascontiguousarray(block.command_kw.T)
+        self._largest_kw = np.maximum(self._largest_kw, np.abs(commands).max(axis=1))
+        energy = {
+            name: np.sum(
+                [follow(unit, series)[1] for unit, series in zip(units, commands, strict=True)], axis=0
+            )
+            for name, units in self._models.items()
+        }
+        for name in MODELS:
+            error = energy[name] - energy["exact"]
+            self.courses[name].add(np.abs(error))
+            self._largest[name], self._final[name] = max(self._largest[name], np.abs(error).max()), error[-1]
+        self._bounded_kwh = max(self._bounded_kwh, np.abs(energy["slotted"] - energy["approx"]).max())
+
+    def result(self) -> dict[str, Any]:
+        plan, figures = self.plan, self.figures()
+        specs = [unit.spec for unit in plan.units]
+        bounds = (
+            bound_kwh(s, kw, plan.slots, plan.slot_s) for s, kw in zip(specs, self._largest_kw, strict=True)
+        )
+        return {
+            "slot_s": plan.slot_s,
+            "capacity_kwh": figures["capacity_kwh"],
+            "bound_kwh": float(sum(bounds)),
+            "slotted_to_approx_kwh": float(self._bounded_kwh),
+            "met_a_limit": bool(figures["full_s"] or figures["empty_s"] or figures["soc_max"] >= 1),
+            "models": {
+                name: {
+                    "largest_error_kwh": float(self._largest[name]),
+                    "final_error_kwh": float(self._final[name]),
+                    "assumption_holds": not any(
+                        broken_assumption(s, plan.slot_s, model.method) for s in specs
+                    ),
+                }
+                for name, model in MODELS.items()
+            },
+        }
+
+
+def compare(scenario: Scenario, watch: Watch) -> Comparison:
+    exact = [plant.model_copy(update={"method": "exact"}) for plant in scenario.flywheel]
+    plan = make_plan(scenario.model_copy(update={"flywheel": exact, "record_every_s": None}))
+    comparison = Comparison(plan, watch)
+    engine_of(plan)(plan, comparison)
+    return comparison
+
+
+def over_slot_lengths(study: Comparison, watch: Watch) -> list[dict[str, Any]]:
+    """The same study's result at those slot lengths around its own at which it can run."""
+    plan, results = study.plan, []
+    for factor in _SLOT_FACTORS:
+        slot_s, slots = float(f"{plan.slot_s * factor:.12g}"), int(plan.slots / factor + 1e-6)
+        if factor == 1:
+            results.append(study.result())
+        elif 2 <= slots <= max(_MOST_SLOTS[str(plan.scenario.engine)] / len(plan.units), plan.slots):
+            try:
+                changed = plan.scenario.model_copy(update={"slot_s": slot_s, "duration_s": slots * slot_s})
+                results.append(compare(changed, watch).result())
+            except InputError:  # The network's step, or the file's end, does not fit this slot.
+                continue
+    return results

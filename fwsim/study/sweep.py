@@ -1,0 +1,161 @@
+"""Many variants of a scenario, each run once and remembered."""
+
+import hashlib
+import itertools
+import json
+import multiprocessing
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import fwsim
+from fwsim.analysis.tally import Figures
+from fwsim.errors import AssumptionWarning, InputError, RunError
+from fwsim.files import published, sha256_of
+from fwsim.signals.containers import find_files
+from fwsim.study.loading import Table, file_tables, overridden, validated
+from fwsim.study.runner import run
+
+MAX_CASES = 100_000
+
+Outcome: TypeAlias = Figures | str
+"""A case's key figures, or why it failed."""
+
+
+@dataclass
+class Case:
+    values: dict[str, Any]
+    tables: Table = field(default_factory=dict)
+    figures: Figures = field(default_factory=dict)
+    error: str | None = None
+    reused: bool = False
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key}={value}" for key, value in self.values.items())
+
+    def row(self) -> dict[str, Any]:
+        figures = {name: value for name, value in self.figures.items() if name not in (*self.values, "notes")}
+        return self.values | figures | {"error": self.error}
+
+
+def run_case(tables: Table) -> Outcome:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AssumptionWarning)  # It is among the notes.
+            return run(tables)
+    except (InputError, RunError) as error:
+        return str(error)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def cases_of(tables: Table, varied: Mapping[str, Sequence[Any]]) -> list[Case]:
+    """Every combination, the last key changing fastest. A mistake that all of them share is raised."""
+    combinations = list(itertools.islice(itertools.product(*varied.values()), MAX_CASES + 1))
+    if len(combinations) > MAX_CASES:
+        raise InputError(f"the sweep has more than the limit of {MAX_CASES:,} cases")
+    cases = [Case(dict(zip(varied, values, strict=True))) for values in combinations]
+    for case in cases:
+        try:
+            case.tables = overridden(tables, case.values)
+            validated(case.tables)
+        except InputError as error:
+            case.error = str(error)
+    if all(case.error for case in cases):
+        raise InputError(cases[0].error)
+    return cases
+
+
+def sweep(
+    cases: list[Case],
+    store: Path,
+    workers: int,
+    scheduler: str | None,
+    on_progress: Callable[[int, int], None],
+) -> None:
+    """Fill in `cases`. A result is kept in `store` under all that it depends on; a failure is not kept."""
+    digest_of = cache(sha256_of)
+    missing: dict[Path, list[Case]] = {}
+    for case in (case for case in cases if case.error is None):
+        try:
+            inputs = [
+                digest_of(path) for table in file_tables(case.tables) for path in find_files(table["file"])
+            ]
+        except InputError as error:
+            case.error = str(error)
+            continue
+        key = json.dumps([fwsim.__version__, case.tables, inputs], sort_keys=True, default=str)
+        path = store / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
+        try:
+            case.figures, case.reused = dict(json.loads(path.read_bytes())), True
+        except (OSError, ValueError, TypeError):
+            missing.setdefault(path, []).append(case)
+
+    work = {path: alike[0].tables for path, alike in missing.items()}
+    outcomes = _on_cluster(work, scheduler) if scheduler and work else _on_processes(work, workers)
+    for done, (path, outcome) in enumerate(outcomes, 1):
+        if not isinstance(outcome, str):
+            store.mkdir(parents=True, exist_ok=True)
+            with published(path) as draft:
+                draft.write_text(json.dumps(outcome))
+        for case in missing[path]:
+            case.figures, case.error = ({}, outcome) if isinstance(outcome, str) else (outcome, None)
+        on_progress(done, len(work))
+
+
+def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path, Outcome]]:
+    if not work:
+        return
+    lost = []
+    # Forking a process that has polars' or Numba's threads can deadlock.
+    pool = ProcessPoolExecutor(min(workers, len(work)), multiprocessing.get_context("spawn"))
+    try:
+        futures: dict[Future[Outcome], Path] = {
+            pool.submit(run_case, tables): path for path, tables in work.items()
+        }
+        for future in as_completed(futures):
+            try:
+                yield futures[future], future.result()
+            except BrokenProcessPool:
+                lost.append(futures[future])
+    finally:
+        pool.shutdown(cancel_futures=True)
+    # One dying worker takes the whole pool with it, so halve the rest until the culprit runs alone.
+    if len(work) == 1 and lost:
+        yield lost[0], "its process died"
+    else:
+        for half in (lost[::2], lost[1::2]):
+            yield from _on_processes({path: work[path] for path in half}, workers)
+
+
+def _on_cluster(work: dict[Path, Table], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
+    if find_spec("distributed") is None:
+        raise InputError(
+            "--scheduler needs Dask; install fwsim with its `cluster` extra: pip install '.[cluster]'"
+        )
+    import distributed
+
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+    with client:
+        # As text, because Dask would search a dict for the keys of other tasks.
+        futures = {
+            client.submit(_run_text, json.dumps(tables), pure=False): path for path, tables in work.items()
+        }
+        for future in distributed.as_completed(futures):
+            yield (
+                futures[future],
+                future.result() if future.status == "finished" else repr(future.exception()),
+            )
+
+
+def _run_text(tables: str) -> Outcome:
+    return run_case(json.loads(tables))
