@@ -1,0 +1,24 @@
+"""A sweep's rows as a CSV file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fwsim.archive.export import _as_text as as_text
+from fwsim.files import published
+
+
+def write_rows(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Every key of any row gets a column, and text stays text in a spreadsheet."""
+
+    def cell(value: Any) -> str | None:
+        return (
+            None if value is None else str(value) if isinstance(value, int | float) else as_text(str(value))
+        )
+
+    names = sorted(dict.fromkeys(name for row in rows for name in row), key=lambda name: name == "error")
+    columns = [pl.Series(as_text(name), [cell(row.get(name)) for row in rows], pl.String) for name in names]
+    with published(path) as draft:
+        pl.DataFrame(columns).write_csv(draft)
