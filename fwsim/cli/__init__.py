@@ -1,0 +1,66 @@
+"""The `fwsim` command: argument parsing and printing. Each command imports what it needs when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import fwsim
+from fwsim.cli import catalogue, compare, files, running, size, sweep
+from fwsim.cli.options import with_expanded_patterns
+from fwsim.cli.printing import fail, note
+from fwsim.errors import InputError, RunError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(running.run)
+app.command("list")(catalogue.list_all)
+app.command()(catalogue.init)
+app.command()(files.inspect)
+app.command()(files.report)
+app.command()(files.export)
+app.command()(compare.compare)
+app.command()(files.fit)
+app.command()(sweep.sweep)
+app.command()(size.size)
+app.command()(running.serve)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fwsim {fwsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Flywheel energy storage for smart-grid co-simulation. Try: fwsim run fcr-day"""
+
+
+def main() -> None:
+    """Bad input exits with status 2, a run that fails with 1."""
+    warnings.showwarning = lambda message, *_, **__: note(str(message), "warning")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # An old Windows code page has no − or δ.
+            stream.reconfigure(errors="replace")
+    try:
+        app(with_expanded_patterns(sys.argv[1:]), prog_name="fwsim")
+    except InputError as error:
+        fail(error, 2)
+    except RunError as error:
+        fail(error, 1)
+    except OSError as error:
+        fail(f"{os.fspath(error.filename)}: {error.strerror}" if error.filename else error, 1)
+    except MemoryError:
+        fail("out of memory", 1)

@@ -1,0 +1,88 @@
+"""Results go to standard output; progress, notes and errors to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+_LOG_EVERY_S = 10.0
+_said: set[str] = set()
+
+
+def as_text(value: object) -> str:
+    """A user's text must not drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(value))
+
+
+def say(text: object) -> None:
+    print(as_text(text), file=sys.stderr, flush=True)
+
+
+def note(text: str, kind: str = "note") -> None:
+    """Each thing once, although a warning is among a run's notes too."""
+    if text not in _said:
+        _said.add(text)
+        say(f"{kind}: {text}")
+
+
+def notes(texts: Iterable[str]) -> None:
+    for text in texts:
+        note(text)
+
+
+def fail(message: object, status: int) -> NoReturn:
+    say(f"error: {message}")
+    sys.exit(status)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, default=str))
+
+
+def print_table(rows: Sequence[Sequence[object]], indent: str = "", numbers_from: int | None = None) -> None:
+    """Columns from `numbers_from` on are set flush right."""
+    cells = [[as_text(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    right = len(widths) if numbers_from is None else numbers_from
+    for row in cells:
+        padded = (
+            cell.rjust(widths[k]) if k >= right else cell.ljust(widths[k]) for k, cell in enumerate(row)
+        )
+        print(indent + "  ".join(padded).rstrip())
+
+
+def print_summary(figures: Mapping[str, Any]) -> None:
+    from fwsim.analysis.wording import sections, verdict
+
+    for _, sentence in verdict(figures):
+        print(sentence)
+    parts = sections(figures)
+    width = max((len(name) for rows in parts.values() for name, _ in rows), default=0)
+    for title, rows in parts.items():
+        print(f"\n{title}")
+        print_table([(name.ljust(width), value) for name, value in rows], "  ")
+
+
+@contextmanager
+def progress(what: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal. Into a log: a line at the start, and one now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task(what, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    next_line = 0.0
+
+    def log(done: int, total: int) -> None:
+        nonlocal next_line
+        if time.monotonic() >= next_line:
+            next_line = time.monotonic() + _LOG_EVERY_S
+            say(f"{what}: {done:,} of {total:,} ({done / total:.0%})")
+
+    yield log

@@ -1,0 +1,92 @@
+"""`fwsim run` and `fwsim serve`."""
+
+import shlex
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fwsim.cli import options
+from fwsim.cli.printing import as_text, note, notes, print_json, print_summary, progress, say
+from fwsim.errors import RunError
+
+
+@options.uses(options.scenario)
+def run(
+    request: options.Request,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="RUN.h5", help="The archive (named after the input)."),
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the unfinished run at the output.")
+    ] = False,
+    force: options.Force = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run a scenario, or one flywheel on a file, into an archive."""
+    from fwsim.archive.reader import is_archive
+    from fwsim.study.loading import load_scenario
+    from fwsim.study.plan import make_plan
+    from fwsim.study.recording import Interrupted, Watch
+    from fwsim.study.runner import execute, unresumable_part
+
+    plan = make_plan(load_scenario(*request))
+    notes(plan.notes)
+    output = output or _default_output(request, list(plan.inputs), resume)
+    kept = f"{output}.partial"
+    again = shlex.join(
+        ["fwsim", *(word for word in sys.argv[1:] if word not in ("--force", "--resume")), "--resume"]
+    )
+    advice = f"the results so far are in {kept}"
+    if not unresumable_part(plan):
+        advice += f"; to continue:\n  {again}"
+    try:
+        with progress("slots") as on_progress:
+            figures = execute(plan, output, Watch(on_progress), force=force, resume=resume)
+    except Interrupted as interrupt:
+        say(f"{interrupt}; {advice}")
+        raise typer.Exit(128 + interrupt.signal_number) from None
+    except KeyboardInterrupt:
+        say(f"interrupted; {advice}" if is_archive(kept) else "interrupted")
+        raise typer.Exit(130) from None
+    except RunError as error:
+        raise RunError(f"{error}\n{advice}" if is_archive(kept) else error) from None
+    if as_json:
+        print_json(figures | {"archive": str(output), "notes": plan.notes})
+    else:
+        print_summary(figures)
+        print(as_text(f"\nArchive: {output}    Draw it with: {shlex.join(['fwsim', 'report', str(output)])}"))
+
+
+def _default_output(request: options.Request, inputs: list[str], resume: bool) -> Path:
+    """Named after the scenario or the file, in `results` if there is such a folder."""
+    source = Path(request.source or inputs[0] if request.source or inputs else "run")
+    if source.suffix in (".h5", ".partial"):
+        source = Path(str(source).removesuffix(".partial"))
+        if resume:
+            return source
+        source = source.with_stem(f"{source.stem}-again")
+    return (Path("results") if Path("results").is_dir() else Path()) / f"{source.stem}.h5"
+
+
+def serve(
+    simulator: Annotated[
+        str, typer.Argument(help="flywheel, controller, signal, area or recorder.")
+    ] = "flywheel",
+    host: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5555,
+    once: Annotated[bool, typer.Option("--once", help="End after the first run.")] = False,
+) -> None:
+    """Offer a simulator to mosaik's `connect`."""
+    from mosaik_adapter import serving
+
+    def announce(address: str) -> None:
+        if not address.startswith(("127.", "::1:")):
+            note("mosaik's protocol has no authentication: whoever reaches this port can use it", "warning")
+        print(f"{simulator} is listening on {address}", flush=True)
+
+    with suppress(KeyboardInterrupt):
+        serving.serve(simulator, host, port, once, announce)
