@@ -38,8 +38,8 @@ _YEAR = r"(?:[0-9]{4}|[0-9]{2})"
 _COMPACT_DATE = r"(?:19|20)[0-9]{2}(?:0[1-9]|1[0-2])(?:0[1-9]|[12][0-9]|3[01])"
 _WRITTEN_DATE = (
     rf"[0-9]{{4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}|[0-9]{{1,2}}[-/.][0-9]{{1,2}}[-/.]{_YEAR}"
-    rf"|{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}|{_MONTH}[-/ ]+{_DAY}[-/, ]+{_YEAR}"
-    rf"|[0-9]{{4}}[-/ ]{_MONTH}[-/ ][0-9]{{1,2}}"
+    rf"|{_DAY}[-/. ]*{_MONTH}(?:[-/, ]*[0-9]{{4}}|[-/]?[0-9]{{2}})"
+    rf"|{_MONTH}[-/ ]+{_DAY}[-/, ]+{_YEAR}|[0-9]{{4}}[-/ ]{_MONTH}[-/ ][0-9]{{1,2}}"
 )
 _FRACTION = r"(?:[.,][0-9]+)?"
 _CLOCK = rf"[0-9]{{1,4}}:[0-9]{{1,2}}(?::[0-9]{{1,2}})?{_FRACTION}"
@@ -62,7 +62,7 @@ WORD = (
 """One cell of a line that spaces separate. A date or a time may have spaces inside."""
 UNIT_SUFFIX = r"(?i)\s*(m?hz|[kmg]?w|%|rpm)$"
 
-_DIGITS = rf"(?:[0-9]{{1,3}}(?:[.,{GROUPING}][0-9]{{3}})+|[0-9]+)(?:[.,][0-9]*)?|[.,][0-9]+"
+_DIGITS = rf"(?:[0-9]{{1,3}}(?:[.,{GROUPING}][0-9]{{3}})+|[0-9]+)(?:[.,][0-9]+|\.)?|[.,][0-9]+"
 _NUMBER = re.compile(rf"(?i)[-+−–]?(?:{_DIGITS})(?:e[-+]?[0-9]+)?(?:{UNIT_SUFFIX.removeprefix('(?i)')})?")
 _MISSING = re.compile(
     r"(?i)|[-–—?.]+|#?n[./]?[ade]\.?|[-+]?(?:nan|inf|infinity)|nat|null|none|nil|<na>|#\S+[!?]"

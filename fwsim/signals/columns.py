@@ -81,8 +81,9 @@ def _counter(table: Table, options: ReadOptions) -> list[Column]:
         return (epochs or labelled)[:1]
     if options.period_s and not options.time_unit:
         return []
-    found = named or [column for column in rising if not units_in(column.name)]
+    found = named or [c for c in rising if not units_in(c.name) and not nominal_near(sampled(c))]
     found = [column for column in found if not _is_index(table, column)] or found
+    found = [column for column in found if np.sum(np.diff(sampled(column))) > 0] or found
     if len(found) > 1:
         raise table.error(
             f"the time may be in {listed(found)}; choose, as in {option('time_column', found[0].number)}"

@@ -10,6 +10,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -30,7 +31,7 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, UnicodeError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DOCUMENTS = (".pdf", ".md", ".html", ".htm", ".doc", ".docx", ".xml", ".json", ".png", ".jpg")
 _CHUNK_BYTES = 1 << 24
@@ -107,17 +108,26 @@ def _unpacked(data: bytes, name: str, options: ReadOptions, depth: int) -> Itera
     if depth > MAX_NESTING:
         raise InputError(f"{name} is packed more than {MAX_NESTING} times over")
     opener = next((opener for magic, opener in _COMPRESSED.items() if data.startswith(magic)), None)
+    if opener:
+        with _unpacking(name):
+            data = _drained(opener(io.BytesIO(data)), name)
+        yield from _unpacked(data, name, options, depth + 1)
+    elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _zip_tables(data, name, options, depth)
+    elif data.startswith(_OLD_WORKBOOK):
+        yield _sheet_table(data, name, options)
+    elif data.startswith(b"PAR1"):
+        yield _parquet_table(data, name)
+    else:
+        yield _text_table(data, name, options)
+
+
+@contextmanager
+def _unpacking(name: str) -> Iterator[None]:
     try:
-        if opener:
-            yield from _unpacked(_drained(opener(io.BytesIO(data)), name), name, options, depth + 1)
-        elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            yield from _zip_tables(data, name, options, depth)
-        elif data.startswith(_OLD_WORKBOOK):
-            yield _sheet_table(data, name, options)
-        elif data.startswith(b"PAR1"):
-            yield _parquet_table(data, name)
-        else:
-            yield _text_table(data, name, options)
+        yield
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"{name} cannot be unpacked; it is truncated, damaged or locked ({error})") from None
 
@@ -143,7 +153,8 @@ def _text_table(data: bytes, name: str, options: ReadOptions) -> Table:
 
 
 def _zip_tables(data: bytes, name: str, options: ReadOptions, depth: int) -> Iterator[Table]:
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    with _unpacking(name):
+        archive = zipfile.ZipFile(io.BytesIO(data))
     _check_size(sum(member.file_size for member in archive.infolist()), name)
     if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(archive.namelist()):
         yield _sheet_table(data, name, options)
@@ -156,8 +167,10 @@ def _zip_tables(data: bytes, name: str, options: ReadOptions, depth: int) -> Ite
         if path.suffix in _DOCUMENTS or path.name.startswith(("readme", "licen")):
             skipped.append(member)
             continue
+        with _unpacking(name), archive.open(member) as stream:
+            contents = _drained(stream, name)
         try:
-            for table in _unpacked(archive.read(member), f"{name}:{member}", options, depth + 1):
+            for table in _unpacked(contents, f"{name}:{member}", options, depth + 1):
                 # One table is held back to carry the note on what was skipped.
                 if found:
                     yield found
@@ -216,10 +229,16 @@ def _as_text(cells: pl.DataFrame) -> bytes:
     """A sheet as lines, so that titles and headers are found as in any other text."""
     if cells.is_empty():
         return b""
-    # A workbook keeps a time of day as that time on its day zero, and 24:00 as the day after.
-    cell = pl.all().fill_null("").str.replace_all(r'[\r\n"]+', " ").str.replace(r"^1899-12-3[01] ", "")
-    lines = cells.select(pl.concat_str(cell.str.replace(r"^1900-01-01 ", ""), separator=SHEET))
-    return f"{lines.to_series().str.join(chr(10)).item()}\n".encode()
+    lines = cells.select(pl.concat_str(map(_cell_text, cells.columns), separator=SHEET).str.join("\n"))
+    return f"{lines.item()}\n".encode()
+
+
+def _cell_text(column: str) -> pl.Expr:
+    cell = pl.col(column).fill_null("").str.replace_all(r'[\r\n"]+', " ")
+    # A workbook keeps a time of day as that time on its day zero, and 24:00 or more on the days after.
+    day, hour = (cell.str.extract(r"^1900-01-([0-9]{2}) ([0-9]{2}):", k).cast(pl.Int32) for k in (1, 2))
+    elapsed = (24 * day + hour).cast(pl.String) + cell.str.slice(len("1900-01-01 00"))
+    return pl.coalesce(elapsed, cell.str.replace("^1899-12-3[01] ", ""))
 
 
 def _parquet_table(data: bytes, name: str) -> Table:

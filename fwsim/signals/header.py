@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from fwsim.signals.cells import Form
+from fwsim.signals.cells import DATA, Form
 from fwsim.signals.separators import SPACES, rows_of
 
 _UNIT_CELL = re.compile(
@@ -48,5 +48,6 @@ def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
     if len(names) == len(forms) - 1 > 0 and forms[0] is forms[-1] is Form.NUMBER and line.startswith('"'):
         names.insert(0, "")
     valued = [index for index, form in enumerate(forms) if form is Form.NUMBER] or [len(forms) - 1]
-    covered = len(names) > valued[-1] and any(names[index] for index in valued)
+    typed = [index for index, form in enumerate(forms) if form in DATA]
+    covered = len(names) > max(typed + valued) and any(names[index] for index in valued)
     return [" ".join(name.split()) for name in names] if covered else []

@@ -40,7 +40,8 @@ class _Pattern:
 
     def is_full(self, row: list[str]) -> bool:
         numbers = [cell for cell, form in zip(row, self.forms, strict=False) if form is Form.NUMBER]
-        return len(self.forms) > 1 and any(form_of(cell) is Form.NUMBER for cell in numbers)
+        lone_year = len(row) == 1 and re.fullmatch("(?:19|20)[0-9]{2}", row[0])
+        return not lone_year and any(form_of(cell) is Form.NUMBER for cell in numbers)
 
 
 def text_table(text: bytes, name: str, decimal: str | None, separator: str | None = None) -> Table:
@@ -77,7 +78,7 @@ def text_table(text: bytes, name: str, decimal: str | None, separator: str | Non
     table = Table(name, [], separator, body["line"], notes)
     cells = split(body["text"], separator)
     if separator == "," and _splits_decimals(table, body["text"], lines[:first], decimal):
-        cells = split(body["text"].str.replace(r"([,\s][-+]?[0-9]+),([0-9]+)\s*$", "${1}.${2}"), ",")
+        cells = split(body["text"].str.replace(r"([-+]?[0-9]+,[0-9]+)\s*$", '"${1}"'), ",")
         names, _ = find_header(lines[:first].to_list(), separator, pattern.forms[:-1])
         pattern = _Pattern(pattern.forms[:-1])
     _add_columns(table, cells, names, pattern.forms)
@@ -131,14 +132,14 @@ def _is_cut(lines: pl.Series, separator: str) -> bool:
         return False
     if len(last) < min(map(len, before)):
         return True
-    fixed = len(set(decimals)) == 1 and len(before) > 20 and form_of(last[-1]) is Form.NUMBER
-    return fixed and len(re.sub(r"^[^.,]*", "", last[-1])) < decimals[0]
+    fixed = len(set(decimals)) == 1 and len(before) > 20 and re.fullmatch(r"[-+0-9.,]*", last[-1])
+    return bool(fixed) and len(re.sub(r"^[^.,]*", "", last[-1])) < decimals[0]
 
 
 def _splits_decimals(table: Table, lines: pl.Series, above: pl.Series, decimal: str | None) -> bool:
     """Whether the last comma of lines like 12:00:00,49,98 is a decimal mark that nobody quoted."""
     sample = spread(lines)
-    split_up = sample.filter(sample.str.contains(r",\s*[-+]?[0-9]+,[0-9]+\s*$"))
+    split_up = sample.filter(sample.str.contains(r",\s*[-+]?[0-9]{1,7},[0-9]+\s*$"))
     if decimal == "." or len(split_up) < 0.5 * len(sample):
         return False
     header_short = len(above) > 0 and 0 < above[-1].count(",") == split_up[0].count(",") - 1

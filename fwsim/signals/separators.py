@@ -79,7 +79,7 @@ def _all_numbers(rows: list[list[str]]) -> bool:
 def _one_number_a_line(sample: pl.Series, decimal: str | None, name: str) -> bool:
     """Whether lines like 49,98 are one number each, rather than two."""
     lines = [line.strip(_PADDING) for line in sample]
-    numbers = [line for line in lines if form_of(line) is Form.NUMBER]
+    numbers = [line for line in lines if form_of(line) is Form.NUMBER and line[0] != ","]
     pairs = [line.split(",") for line in numbers if line.count(",") == 1]
     if not pairs or decimal == "," or len(pairs) < 0.9 * len(numbers):
         return True

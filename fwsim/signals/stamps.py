@@ -208,7 +208,8 @@ def _times_of_day(table: Table, column: Column, options: ReadOptions) -> Stamps:
         micros = micros - parts["zone"].replace_strict(offsets, default=None, return_dtype=pl.Int64)
     lap_us = HOUR_US if minutes_first else DAY_US
     steps = micros.forward_fill().diff().fill_null(0)
-    forward = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    short = steps.filter(steps.abs() <= lap_us // 2)
+    forward = 1 if (short > 0).sum() >= (short < 0).sum() else -1
     laps = (forward * steps < -lap_us // 2).cum_sum().cast(pl.Int64)
     return _from_series(micros + forward * lap_us * laps, dated=False)
 

@@ -45,8 +45,7 @@ def _regulation(settings: _Settings, day: int) -> Floats:
     """Like PJM's RegD: smooth, about neutral in energy, and often at a limit."""
     noise = _noise(settings.seed, day, 2, {150: 1.0})
     smooth = np.convolve(np.pad(noise, 7, mode="edge"), np.full(15, 1 / 15), mode="valid")
-    clipped: Floats = np.clip(0.7 * smooth, -1.0, 1.0)
-    return clipped
+    return np.clip(0.7 * smooth, -1.0, 1.0)
 
 
 def _pulses(settings: _Settings, day: int) -> Floats:
@@ -59,7 +58,7 @@ def _pulses(settings: _Settings, day: int) -> Floats:
     load = np.full(_DAY_S, 0.1)
     for begin, length, height in zip(begins.tolist(), lengths.tolist(), heights.tolist(), strict=True):
         load[begin : begin + length] = height
-    return settings.peak_kw * load
+    return np.multiply(settings.peak_kw, load)
 
 
 def _pv(settings: _Settings, day: int) -> Floats:
