@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.signal import lfilter
 
 import fwsim
 
@@ -126,6 +127,7 @@ def test_the_measured_coast():
         noisy(0 * TIME_S, 5),
         noisy(0 * TIME_S + 9000, 20),
         np.round(noisy(0 * TIME_S + 9000, 0.2)),
+        9000 + lfilter([1], [1, -0.9], noisy(0 * TIME_S, 5)),
         noisy(np.minimum(10 * TIME_S, 9000), 20),
         np.where(TIME_S < 1000, 9000, 4000),
         noisy(np.where(TIME_S < 1000, 9000, 4000), 5),

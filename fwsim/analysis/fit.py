@@ -20,6 +20,8 @@ _FEWEST_SAMPLES = 8
 _SIGMAS = 6.0
 # Drag changes slowly. Deceleration that jumps by this factor is the motor, the brake or the end of the coast.
 _KINK = 2.5
+# A held speed drifts too. A fall of under 5% is a coast only if it is 20 times the error of its fit.
+_WANDER, _CLEAR_FALL = 0.05, 20
 # One time constant will do while its systematic error is below this share of the speed lost.
 _GOOD_ENOUGH = 0.01
 
@@ -70,6 +72,8 @@ def fit_spin_down(time_s: ArrayLike, rpm: ArrayLike) -> SpinDownFit:
     kept = kept[coast]
     times, speeds = all_times[kept], all_speeds[kept]
     plain, linear = _fit(times, speeds, friction=False), _fit(times, speeds, friction=True)
+    if np.ptp(speeds) < min(_WANDER * speeds[0], _CLEAR_FALL * _rms(linear.errors_rpm)):
+        raise _no_coast(f"the speed only wanders about {speeds.mean():.0f} rpm")
     fit = SpinDownFit(
         t_loss_s=plain.t_loss_s,
         rms_rpm=_rms(plain.errors_rpm),
@@ -94,6 +98,10 @@ def fit_spin_down(time_s: ArrayLike, rpm: ArrayLike) -> SpinDownFit:
     return fit
 
 
+def _no_coast(why: str) -> InputError:
+    return InputError(f"no coast in the log: {why}; log the rotor while it runs down with the motor off")
+
+
 def _checked(time_s: ArrayLike, rpm: ArrayLike) -> tuple[Floats, Floats]:
     try:
         times, speeds = np.asarray(time_s, dtype=np.float64), np.asarray(rpm, dtype=np.float64)
@@ -114,9 +122,7 @@ def _believable(rpm: Floats) -> NDArray[np.intp]:
     """The indices of readings that agree with their neighbours. A zero is rest or a dropout."""
     turning = np.flatnonzero(np.isfinite(rpm) & (rpm > 0))
     if len(turning) < _FEWEST_SAMPLES:
-        raise InputError(
-            f"no coast in the log: it needs {_FEWEST_SAMPLES} speeds above 0 and has {len(turning)}"
-        )
+        raise _no_coast(f"it needs {_FEWEST_SAMPLES} speeds above 0 and has {len(turning)}")
     speeds = rpm[turning]
     usual = median_filter(speeds, 11, mode="mirror")
     # Between two samples the speed moves by noise and trend together, so their distance allows for both.
@@ -138,10 +144,7 @@ def _longest_coast(time_s: Floats, rpm: Floats) -> slice:
         and time_s[last] > time_s[first]
     ]
     if not coasts:
-        raise InputError(
-            f"no coast in the log: the speed ({rpm.min():g} to {rpm.max():g} rpm) never falls steadily, "
-            f"by more than its noise, over {_FEWEST_SAMPLES} samples; log the rotor while it runs down freely"
-        )
+        raise _no_coast(f"the speed never falls clear of its noise over {_FEWEST_SAMPLES} samples or more")
     first, last = max(coasts, key=lambda coast: time_s[coast[1]] - time_s[coast[0]])
     return slice(first, last + 1)
 
