@@ -54,6 +54,7 @@ class _Piece(NamedTuple):
 
 @inlined
 def _weights(unit: Record, t: float) -> Weights:
+    """The exact weights whatever the method, with no exponential for a whole slot."""
     if t == unit.slot_s and unit.t_cont_s > 0:
         return weights_given_carry(unit.loss_rate, unit.t_cont_s, t, unit.true_carry)
     return weights(unit.loss_rate, unit.t_cont_s, t)

@@ -120,10 +120,10 @@ def _first_guess_s(t_cont_s: float, needed_kj: float, p: float, u: float) -> flo
 def crossing_s(
     unit: Record, energy: float, p: float, u: float, level: float, early: float, late: float, rising: bool
 ) -> float:
-    """When the energy, monotonic between `early` and `late`, meets `level`.
+    """When the energy meets `level`, which it does once between `early` and `late`.
 
     Each step goes to the root of the local parabola, or halves the bracket if that lies outside it. Newton's
-    tangent would take twice the steps, because a piece that starts from zero power starts flat.
+    tangent would do badly, because a piece that starts from zero power starts flat.
     """
     loss_rate, t_cont_s, eta = unit.loss_rate, unit.t_cont_s, gain(unit, p, u)
     lag_rate = 1 / t_cont_s if t_cont_s > 0 else 0.0
@@ -140,11 +140,8 @@ def crossing_s(
         slope = eta * power - loss_rate * (level + miss)
         bend = eta * (u - power) * lag_rate - loss_rate * slope
         square = slope * slope - 2 * miss * bend
-        move = (
-            -2
-            * miss
-            / (slope + ((math.sqrt(square) if rising else -math.sqrt(square)) if square > 0 else slope))
-        )
+        slope_at_root = (1 if rising else -1) * math.sqrt(square) if square > 0 else slope
+        move = -2 * miss / (slope + slope_at_root)
         # The error goes with the cube of the move, so after one this small only rounding is left.
         if abs(move) * (abs(slope) * (lag_rate + loss_rate) + abs(bend)) < 1e-4 * abs(slope):
             return float(min(max(t + move, early), late))

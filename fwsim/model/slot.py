@@ -30,7 +30,7 @@ UNIT = record_type(
     *("gain_in", "gain_out", "loss_rate", "t_cont_s", "hold_kw"),
     # The method's `Weights` for a whole slot, worked out once, and e^(−δ/T_cont) whatever the method.
     *("slot_s", *Weights._fields, "true_carry"),
-    # Also worked out once: see `_kept_until_zero_kj`, and how near a limit needs a closer look.
+    # Also worked out once: for `_kept_until_zero_kj`, and how near a limit needs a closer look.
     *("reversal_rate", "reversal_scale", "margin_kwh"),
     # The state: E, and the previous-power memory.
     *("energy_kwh", "memory_kw"),
@@ -54,7 +54,7 @@ class FreeSlot(NamedTuple):
 @inlined
 def _kept_until_zero_kj(unit: Record, p: float, u: float, t: float) -> float:
     """What is left at the slot's end of the energy that flows until the power passes zero at `t`."""
-    if unit.reversal_scale > 0:
+    if unit.reversal_scale > 0:  # Always, but for a T_loss so short that this form would cancel or overflow.
         # Integrating by parts with p(t) = 0 leaves Γ·(u·∫e^(aτ)dτ + p₀·T_cont) / (1 − T_cont/T_loss).
         return float(unit.reversal_scale * (u * fading_s(-unit.reversal_rate, t) + p * unit.t_cont_s))
     before = weights_given_carry(unit.loss_rate, unit.t_cont_s, t, u / (u - p))
