@@ -39,6 +39,8 @@ UNIT = record_type(
     # The books since the start.
     *("start_kwh", "drawn_kj", "delivered_kj", "full_s", "empty_s"),
     method="i8",
+    # 0 if nobody will read `empty_s`, which spares a search each time the wheel charges up from empty.
+    times_empty="i8",
 )
 
 
@@ -140,15 +142,17 @@ def step(unit: Record, command: float) -> bool:
         unit.empty_s += unit.slot_s
         return False
 
-    # So do slots whose energy provably stays between the limits, or charges on below them.
+    # So do slots whose energy provably stays below the top, and either above the bottom or not discharging.
     free = free_slot(unit, p, u)
     end = coasted + free.stored_kwh
     highest = max(end, energy + unit.gain_in * free.drawn_kj) + unit.margin_kwh
     lowest = min(end, coasted - unit.gain_out * free.delivered_kj) - unit.margin_kwh
-    if highest < unit.energy_min_kwh and min(p, u, free.stored_kwh) >= 0:
-        unit.empty_s += unit.slot_s
-    elif lowest <= unit.energy_min_kwh or highest >= unit.energy_max_kwh:
-        return _step_near_limit(unit, u, free, end)
+    if lowest <= unit.energy_min_kwh or highest >= unit.energy_max_kwh:
+        if highest >= unit.energy_max_kwh or min(p, u, free.stored_kwh) < 0:
+            return _step_near_limit(unit, u, free, end)
+        if unit.times_empty:
+            stays_empty = highest < unit.energy_min_kwh
+            unit.empty_s += unit.slot_s if stays_empty else through_limits(unit, u, unit.slot_s).empty_s
     _book(unit, end if end > 1e-200 else 0.0, free.memory_kw, free.drawn_kj, free.delivered_kj)
     return False
 

@@ -88,6 +88,7 @@ def simulate(
         method: "exact", "slotted" (eq. 9), "approx" (Ê of the appendix) or "truncated" (eq. 10).
     """
     unit = new_unit(spec, slot_s, soc, method)
+    unit["times_empty"] = False
     slot_s = float(unit["slot_s"][0])
     commands = as_commands(command_kw)
     warn_once([broken_assumption(spec, slot_s, method)])

@@ -98,6 +98,7 @@ def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = 
         "energy_kwh": energy,
         "start_kwh": energy,
         "method": METHODS.index(method),
+        "times_empty": True,
     }
     return np.array([tuple(fields.get(name, 0.0) for name in UNIT.names or ())], UNIT)
 
