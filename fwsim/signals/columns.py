@@ -75,12 +75,16 @@ def _counter(table: Table, options: ReadOptions) -> list[Column]:
         return []
     named = [column for column in numeric if _is_named_time(column)]
     rising = [column for column in numeric if _is_monotonic(column)]
-    labelled = [column for column in named if time_unit_in(column.name)]
+    labelled = [column for column in named if time_unit_in(column.name) and len(set(column.sample)) > 1]
     epochs = [column for column in rising if epoch_unit(sampled(column)) and not units_in(column.name)]
-    if epochs or labelled:
-        return (epochs or labelled)[:1]
+    if best := [column for column in epochs if column in named] or labelled or epochs:
+        return best[:1]
     if options.period_s and not options.time_unit:
-        return []
+        # A period cannot stand in for a time with gaps in it.
+        uneven = [column for column in named if column in rising and not _is_even(table, column)]
+        if named and not uneven:
+            table.notes.append(f"{named[0]} has no unit and is ignored: the period gives the time")
+        return uneven[:1]
     found = named or [c for c in rising if not units_in(c.name) and not nominal_near(sampled(c))]
     found = [column for column in found if not _is_index(table, column)] or found
     found = [column for column in found if np.sum(np.diff(sampled(column))) > 0] or found
@@ -103,6 +107,11 @@ def _is_monotonic(column: Column) -> bool:
     return len(steps) > 0 and bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.95)
 
 
+def _is_even(table: Table, column: Column) -> bool:
+    steps = np.abs(np.diff(numbers_of(table, column, None).values))
+    return not np.any(steps > 1.5 * np.nanmedian(steps))
+
+
 def _is_index(table: Table, column: Column) -> bool:
     if not _INDEX.fullmatch(column.name) or not all(cell.isdecimal() for cell in column.sample[:3]):
         return False
@@ -120,6 +129,7 @@ def day_columns(table: Table, times: list[Column]) -> list[Column]:
 def _candidates(table: Table, times: list[Column]) -> list[Column]:
     free = [column for column in table.columns if column not in times]
     numeric = [c for c in free if c.form is Form.NUMBER or (c.form is Form.MISSING and c.name)]
+    numeric = numeric or [c for c in free if c.form is Form.TEXT and len(sampled(c))]
     likely = [c for c in numeric if not (_is_named_time(c) and _is_monotonic(c)) and not _is_index(table, c)]
     if not numeric:
         raise table.error("no column holds numbers" + (" besides the time" if times else ""))
@@ -150,6 +160,13 @@ def value_column(table: Table, times: list[Column], kind: str, options: ReadOpti
     if len(found) > 1:
         example = found[0].name if found[0].name and not found[0].name.isdecimal() else found[0].number
         raise table.error(f"the {kind} may be in {listed(found)}; choose, as in {option('column', example)}")
+    others = [other for other in SCALES if _is_named_for(found[0], other)]
+    # Almost any small numbers would pass for a deviation, so the header's word counts.
+    if kind == "frequency" and others and not (named or options.unit or nominal_near(sampled(found[0]))):
+        raise table.error(
+            f"{found[0]} seems to hold {others[0]}; give {option('kind', others[0])}, "
+            f"or else the unit of the frequency, as in {option('unit', 'mHz')}"
+        )
     if len(candidates) > 1:
         table.notes.append(f"the {kind} is taken from {found[0]}; {option('column', 'NAME')} picks another")
     return found[0]

@@ -7,6 +7,7 @@ import polars as pl
 from fwsim.signals.cells import DATA, Form
 from fwsim.signals.separators import SPACES, rows_of
 
+_LONGEST_NAME = 200
 _UNIT_CELL = re.compile(
     r"(?i)|[(\[].*[)\]]|-|%|m?hz|[kmg]?(?:w|wh|var|va|v|a)|p\.?u\.?|rpm|rad/s|m?s|sec|min|h|utc|°?c|units?"
     r"|[ymdhs]{2,4}(?:[-/.: ][ymdhs]{2,4})+"
@@ -35,7 +36,7 @@ def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
     """The cells of `line` if they can be the names of the columns, else none."""
     line = re.sub(r"^\s*(?:#|//)\s*(?=[^\s,;])", "", line)
     if separator == SPACES:
-        words = re.findall(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]*[)\]])+|\S+', line)
+        words = re.findall(r'"[^"]*"|[^\s(\[]*(?:\s*[(\[][^)\]]{0,99}[)\]])+|\S+', line)
         ways = [[name.strip('"') for name in way] for way in (words, re.split(r"\s{2,}|\t", line.strip()))]
         names = next((way for way in ways if len(way) == len(forms)), ways[0])
         if len(names) == len(forms) - 1 and Form.CLOCK in forms[1:]:
@@ -50,4 +51,4 @@ def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
     valued = [index for index, form in enumerate(forms) if form is Form.NUMBER] or [len(forms) - 1]
     typed = [index for index, form in enumerate(forms) if form in DATA]
     covered = len(names) > max(typed + valued) and any(names[index] for index in valued)
-    return [" ".join(name.split()) for name in names] if covered else []
+    return [" ".join(name.split())[:_LONGEST_NAME] for name in names] if covered else []

@@ -18,6 +18,7 @@ from fwsim.signals.table import Column, NoTableError, Table, check_width, first_
 _SAMPLED_BYTES = 200_000
 # The tags of records that frame the data, and may hold a date and a count just where it does.
 _FRAME_TAG = re.compile(r"(?i)hdr|ftr|trl|head(?:er)?|foot(?:er)?|trailer|eof")
+_TIME_LIKE = re.compile(r"[0-9][-+0-9:/.TZ ]{7,}")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class _Pattern:
         times = [index for index in typed if self.forms[index] is not Form.NUMBER]
         if _FRAME_TAG.fullmatch(row[0]):
             return False
+        # A time in another form is no footer: its row must be read, or be refused.
+        if (
+            times
+            and len(row) == len(self.forms)
+            and _TIME_LIKE.fullmatch(row[times[0]])
+            and self.is_full(row)
+        ):
+            return True
         if times:
             return len(row) > 1 and any(has_form(row[k], self.forms[k]) for k in times if k < len(row))
         forms = [form_of(row[index]) for index in typed if index < len(row)]

@@ -133,7 +133,7 @@ def _drop_flaws(line: Timeline, kind: str, nominal_hz: float | None) -> dict[str
     elif kind == "regulation":
         low, high, rule = -1.01, 1.01, "outside −1..1"
     invalid = np.flatnonzero((values < low) | (values > high))
-    if missing + len(invalid) == len(values):
+    if missing + len(invalid) == len(values) or (kind == "frequency" and not nominal_hz):
         raise InputError(f"{line.name} has no valid values")
     if missing:
         line.notes.append(f"no number in {missing:,} of {len(values):,} rows")

@@ -55,8 +55,6 @@ def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
     # Spaces also split titles and remarks into numbers, and a comma may be a decimal mark, so a
     # separator earlier in the list wins unless a later one is clearly better.
     best = next(separator for separator, score in scores.items() if score >= 0.9 * max(scores.values()))
-    if best == "," and scores.get(SPACES, 0) > scores[","] and _all_numbers(rows_of(judged, SPACES)):
-        return SPACES
     if (
         best in (",", SPACES)
         and scores[SINGLE] >= 0.9 * scores[best]

@@ -241,12 +241,17 @@ def _counted(table: Table, column: Column, options: ReadOptions) -> Stamps:
     values = numbers_of(table, column, options.decimal, large=True).values
     unix_unit = unix_unit or epoch_unit(values[~np.isnan(values)][:1000])
     unit = options.time_unit or time_unit_in(column.name) or unix_unit
+    if unit is None and _is_hhmmss(values):
+        table.notes.append(f"{column} is read as hours, minutes and seconds run together")
+        clocks = pl.Series(values).cast(pl.Int64).cast(pl.String).str.zfill(6)
+        cells = clocks.str.replace("(..)(..)(..)", "${1}:${2}:${3}")
+        return _times_of_day(table, replace(column, cells=lambda: cells), options)
     serial = bool(np.all((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1]) | np.isnan(values)))
     if unit is None:
         likely = "d" if serial else "s"
         raise table.error(
             f"{column} counts up, but nothing says in which unit; give {option('time_unit', likely)} "
-            f"if it is the time, or else the step between rows, as in {option('period_s', '1s')}"
+            f"if it is the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"
         )
     dated = unit == unix_unit and "elapsed" not in column.name.lower()
     if dated:
@@ -266,6 +271,14 @@ def _counted(table: Table, column: Column, options: ReadOptions) -> Stamps:
     if dated:
         readable &= (micros > 0) & (micros < 2e6 * _UNIX_S[1])
     return Stamps(micros, readable, dated, UTC if dated else None)
+
+
+def _is_hhmmss(values: Floats) -> bool:
+    """Whether numbers step from 59 to 100, as no counter does."""
+    possible = (
+        (values % 1 == 0) & (values % 100 < 60) & (values % 10_000 < 6000) & (abs(values - 12e4) <= 12e4)
+    )
+    return bool(possible.all() and np.ptp(values) > 100 and np.ptp(values % 100) >= 30)
 
 
 def day_by_day(

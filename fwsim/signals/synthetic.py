@@ -54,11 +54,11 @@ def _pulses(settings: _Settings, day: int) -> Floats:
     most = _DAY_S // 60
     begins = np.cumsum(random.integers(60, 121, most)) - 40
     lengths = random.integers(15, 41, most)
-    heights = np.minimum(random.uniform(0.5, 1.1, most), 1.0)
-    load = np.full(_DAY_S, 0.1)
+    heights = settings.peak_kw * np.minimum(random.uniform(0.5, 1.1, most), 1.0)
+    load = np.full(_DAY_S, 0.1 * settings.peak_kw)
     for begin, length, height in zip(begins.tolist(), lengths.tolist(), heights.tolist(), strict=True):
         load[begin : begin + length] = height
-    return np.multiply(settings.peak_kw, load)
+    return load
 
 
 def _pv(settings: _Settings, day: int) -> Floats:

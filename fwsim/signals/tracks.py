@@ -10,10 +10,11 @@ from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.signal import Floats
 from fwsim.signals.stamps import Stamps, day_by_day, read_stamps
 from fwsim.signals.table import Column, Table
-from fwsim.signals.units import Converted, check_unit, convert
+from fwsim.signals.units import Converted, check_unit, convert, units_in
 
 # A larger share of rows with a value but no readable time is a form of time that is not understood.
 _UNREADABLE = 0.01
+_MOST_HEADERS = 1000
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ def read_track(table: Table, kind: str | None, options: ReadOptions) -> Track:
     values = np.concatenate([part.values for part in numbers]) if len(columns) > 1 else numbers[0].values
     if stamps:
         _note_unreadable(table, times, stamps, numbers[0].values)
+        _refuse_second_header(table, columns[0], stamps)
         if columns[0] in days:
             stamps = day_by_day(table, stamps, days, columns, options)
         if not stamps.readable.all():
@@ -65,6 +67,15 @@ def _no_time(table: Table) -> str:
     if len(table.columns) == 1:
         return problem
     return f"{problem}, or name the column with {option('time_column', 'NAME')}"
+
+
+def _refuse_second_header(table: Table, column: Column, stamps: Stamps) -> None:
+    """Files pasted end to end may differ in their unit, or in the order of their columns."""
+    others = {other.name for other in table.columns if other.name and other.name != column.name}
+    for row in np.flatnonzero(~stamps.readable)[:_MOST_HEADERS].tolist():
+        cell = str(column.cells()[row])
+        if cell in others or units_in(cell) not in ([], units_in(column.name)):
+            raise table.error(f"{column} becomes {cell[:50]!r}; put each table in a file of its own", row)
 
 
 def _note_unreadable(table: Table, times: list[Column], stamps: Stamps, values: Floats) -> None:

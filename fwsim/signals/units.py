@@ -35,6 +35,7 @@ _FOREIGN = (
 _PREFIXES = {"k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "giga": "G"}
 _KNOWN = "|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?i)(?<![^\W_])(?:{_FOREIGN}|{_KNOWN})(?![^\W_])|%")
+_DEVIATION = re.compile(r"(?i)deviat|delta|abweich|écart|Δ|(?<![a-z])(?:df|dev)(?![a-z])")
 _NOMINALS_HZ = (50.0, 60.0)
 _JUDGED = 100_000
 
@@ -120,6 +121,9 @@ def _stated_unit(
 def nominal_near(values_hz: Floats, given_hz: float | None = None) -> float | None:
     """The nominal frequency that the values keep to, zeros and a stuck meter aside."""
     live = values_hz[values_hz != 0]
+    # A deviation in mHz may linger near 50 as well, but jumps as no grid's frequency does.
+    if len(live) >= 10 and np.median(np.abs(np.diff(live))) > 0.5:
+        return None
     for nominal_hz in (given_hz,) if given_hz else _NOMINALS_HZ:
         off_hz = np.abs(live - nominal_hz)
         if len(live) and (np.mean(off_hz < 0.5) >= 0.25 or np.mean(off_hz < VALID_BAND_HZ) >= 0.9):
@@ -130,7 +134,10 @@ def nominal_near(values_hz: Floats, given_hz: float | None = None) -> float | No
 def _frequency(
     table: Table, column: Column, values: Floats, judged: Floats, unit: str | None, given_hz: float | None
 ) -> Converted:
-    for absolute in ("Hz", "mHz"):
+    deviation = bool(_DEVIATION.search(column.name))
+    if not judged.any() and unit != "mHz" and not deviation:
+        return Converted(values, "")  # a dead meter, not a perfect grid
+    for absolute in () if deviation and unit is None else ("Hz", "mHz"):
         scale = SCALES["frequency"][absolute]
         if unit in (None, absolute):
             if nominal_hz := nominal_near(judged * scale, given_hz):
