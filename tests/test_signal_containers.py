@@ -183,6 +183,7 @@ def test_pandas_series():
         (zipped({"xl/workbook.xml": b"?"}), "not a readable workbook"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(CSV)))), "packed more than 3 times"),
         (CSV + b"5" * 1_000_001, "line 10: longer than the limit"),
+        (zipped({"xl/workbook.xml": b"", "xl/worksheets/a.xml": b'<dimension ref="A1:XFD9999"/>'}), "limit"),
         (b"1;" * 20_001, "columns; the limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -48,6 +48,7 @@ def local(first, minutes):
         (timed("P [kW]", "1,234", "2,345"), POWER | {"decimal": "point"}, [1234, 2345]),
         (timed("P [kW]", "1.234", "2.345"), POWER | {"decimal": ","}, [1234, 2345]),
         (timed("P [kW];U [V]", "1,234;230,1", "2,345;229,9"), POWER, [1.234, 2.345]),
+        (timed("P [kW]", "１２．５", "9.9e37", "3"), POWER, [12.5, 3]),
         (timed("load", "1.5 MW", "2 MW"), POWER, [1500, 2000]),
         (timed("Power (K W)", "1", "2"), POWER, [1, 2]),
         (timed("activePowerMW", "1", "2"), POWER, [1000, 2000]),

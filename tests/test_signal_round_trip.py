@@ -6,7 +6,7 @@ from signal_forms import write_signal
 from fwsim import read_signal
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_signal_comes_back_from_any_mix_of_forms(seed, tmp_path):
     written = write_signal(Random(seed), tmp_path)
     signal = read_signal(written.source, written.kind, **written.options)

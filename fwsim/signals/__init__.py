@@ -1,5 +1,9 @@
 """Signals: reading users' files, making synthetic ones, and turning samples into slots.
 
-A file passes through `containers` (bytes or sheets), `encoding` and `layout` (a table of cells), `columns`
-(which is which), `stamps` and `timeline` (time), and `units`. `reader` leads it through them.
+`reader` leads a file through four stages:
+
+1. A `table` of cells: `containers`, `encoding`, `lines`, `separators`, `header` and `layout`.
+2. A time and a value for each row (`tracks`): `columns`, `stamps`, `dates`, `numbers` and `units`.
+3. One `timeline` of all files, with local times resolved by `zones`.
+4. A `signal`, without flaws and with its gaps counted, whose slots `kernels` computes.
 """

@@ -1,12 +1,15 @@
 """From what the user names to tables: globs, compressed files, workbooks, Parquet, arrays and series."""
 
 import bz2
+import fnmatch
 import glob
 import gzip
 import hashlib
 import io
 import lzma
 import os
+import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -21,7 +24,7 @@ from fwsim.errors import InputError, MissingFileError, suggest
 from fwsim.files import existing_file
 from fwsim.signals.encoding import decode
 from fwsim.signals.layout import text_table
-from fwsim.signals.limits import MAX_NESTING, MAX_UNPACKED_BYTES
+from fwsim.signals.limits import MAX_NESTING, MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.separators import SHEET
 from fwsim.signals.table import NoTableError, Table, check_width, typed_table
@@ -34,6 +37,8 @@ _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DOCUMENTS = (".pdf", ".md", ".html", ".htm", ".doc", ".docx", ".xml", ".json", ".png", ".jpg")
+# East Asian keyboards have digits and signs of their own.
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _CHUNK_BYTES = 1 << 24
 
 
@@ -136,7 +141,7 @@ def _text_table(data: bytes, name: str, options: ReadOptions) -> Table:
     note = None
     if options.encoding or not data.isascii() or b"\0" in data or data.endswith(b"\x1a"):
         text, note = decode(data, name, options.encoding)
-        data = text.encode(errors="replace")
+        data = _encoded(text)
     else:
         decode(data[:4096], name)  # ASCII needs no copy, only the check that it is text
     if (
@@ -152,11 +157,17 @@ def _text_table(data: bytes, name: str, options: ReadOptions) -> Table:
     return table
 
 
+def _encoded(text: str) -> bytes:
+    narrow = _FULL_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+    return narrow.encode(errors="replace")
+
+
 def _zip_tables(data: bytes, name: str, options: ReadOptions, depth: int) -> Iterator[Table]:
     with _unpacking(name):
         archive = zipfile.ZipFile(io.BytesIO(data))
     _check_size(sum(member.file_size for member in archive.infolist()), name)
     if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(archive.namelist()):
+        _check_sheet_sizes(archive, name)
         yield _sheet_table(data, name, options)
         return
     found, skipped = None, []
@@ -182,6 +193,20 @@ def _zip_tables(data: bytes, name: str, options: ReadOptions, depth: int) -> Ite
     if skipped:
         found.notes.append(f"skipped what is no table in the archive: {', '.join(skipped[:5])}")
     yield found
+
+
+def _check_sheet_sizes(archive: zipfile.ZipFile, name: str) -> None:
+    """A sheet is loaded as a full rectangle, which one stray cell in a far corner makes huge."""
+    for member in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+        with _unpacking(name), archive.open(member) as stream:
+            corner = re.search(rb'<dimension ref="\w+:(([A-Z]{1,3})([0-9]{1,7}))"', stream.read(4096))
+        if corner:
+            width = sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(corner[2])))
+            if width * int(corner[3]) > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"{name} has a sheet that reaches to {corner[1].decode()}; "
+                    f"the limit is {MAX_SHEET_CELLS:,} cells, empty ones included"
+                )
 
 
 def _sheet_table(data: bytes, name: str, options: ReadOptions) -> Table:
@@ -230,7 +255,7 @@ def _as_text(cells: pl.DataFrame) -> bytes:
     if cells.is_empty():
         return b""
     lines = cells.select(pl.concat_str(map(_cell_text, cells.columns), separator=SHEET).str.join("\n"))
-    return f"{lines.item()}\n".encode()
+    return _encoded(f"{lines.item()}\n")
 
 
 def _cell_text(column: str) -> pl.Expr:

@@ -12,7 +12,7 @@ from fwsim.signals.header import find_header
 from fwsim.signals.limits import MAX_PREAMBLE_LINES
 from fwsim.signals.lines import numbered_lines
 from fwsim.signals.options import option
-from fwsim.signals.separators import SHEET, SPACES, cells_at, find_separator, rows_of, split, trimmed_rows
+from fwsim.signals.separators import SHEET, SPACES, cells_at, find_separator, rows_of, split
 from fwsim.signals.table import Column, NoTableError, Table, check_width, first_true, spread
 
 _SAMPLED_BYTES = 200_000
@@ -85,12 +85,11 @@ def text_table(text: bytes, name: str, decimal: str | None, separator: str | Non
         )
 
     table = Table(name, [], separator, body["line"], notes)
-    cells = split(body["text"], separator)
-    if separator == "," and _splits_decimals(table, body["text"], lines[:first], decimal):
-        cells = split(body["text"].str.replace(r"([-+]?[0-9]+,[0-9]+)\s*$", '"${1}"'), ",")
-        names, _ = find_header(lines[:first].to_list(), separator, pattern.forms[:-1])
-        pattern = _Pattern(pattern.forms[:-1])
-    _add_columns(table, cells, names, pattern.forms)
+    rows, forms = body["text"], pattern.forms
+    if separator == "," and _splits_decimals(table, rows, lines[:first], decimal):
+        rows, forms = rows.str.replace(r"([-+]?[0-9]+,[0-9]+)\s*$", '"${1}"'), forms[:-1]
+        names, _ = find_header(lines[:first].to_list(), separator, forms)
+    _add_columns(table, rows, separator, names, forms)
     return table
 
 
@@ -162,9 +161,10 @@ def _splits_decimals(table: Table, lines: pl.Series, above: pl.Series, decimal: 
     return True
 
 
-def _add_columns(table: Table, cells: pl.Series, names: list[str], forms: list[Form]) -> None:
+def _add_columns(table: Table, lines: pl.Series, separator: str, names: list[str], forms: list[Form]) -> None:
     width = max(len(forms), len(names))
     check_width(width, table.name)
+    cells = split(lines, separator)
     counts = cells.list.len()
     if (counts > width).any():
         # A number beyond the last column means that a separator fell inside a value.
@@ -173,13 +173,13 @@ def _add_columns(table: Table, cells: pl.Series, names: list[str], forms: list[F
             row = first_true(beyond)
             raise table.error(f"{counts[row]} cells, where other lines have {width}", row)
     # With spaces between cells, an empty one shifts those after it, and nothing says which it was.
-    shifted = counts < len(forms) if table.separator == SPACES else None
+    shifted = counts < len(forms) if separator == SPACES else None
 
     def cut(index: int, form: Form) -> pl.Series:
         column = cells_at(cells, index)
         return column.set(shifted, None) if shifted is not None and form is Form.NUMBER else column
 
-    rows = trimmed_rows(spread(cells, min(max(_SAMPLED_BYTES // (10 * width), 4), 200)))
+    rows = rows_of(spread(lines, min(max(_SAMPLED_BYTES // (10 * width), 4), 200)), separator)
     for index in range(width):
         sample = [row[index] if index < len(row) else "" for row in rows]
         form = forms[index] if index < len(forms) and forms[index] in DATA else column_form(sample)

@@ -6,6 +6,7 @@ MAX_PREAMBLE_LINES = 10_000
 """Above the first row of data, and likewise below the last."""
 MAX_UNPACKED_BYTES = 2_000_000_000
 """Of one file, unpacked."""
+MAX_SHEET_CELLS = 50_000_000
 MAX_NESTING = 3
 """Archives within archives."""
 MAX_SLOTS = 500_000_000

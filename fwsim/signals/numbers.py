@@ -12,6 +12,8 @@ from fwsim.signals.separators import SHEET
 from fwsim.signals.signal import Floats
 from fwsim.signals.table import Column, Table, first_true
 
+# Instruments write 9.9e37, or the largest float, for a reading that failed.
+_OVERFLOW = 1e30
 _NAMES = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 
@@ -40,7 +42,7 @@ def numbers_of(table: Table, column: Column, decimal: str | None, *, large: bool
 
 def _finite(values: pl.Series) -> Floats:
     array: Floats = values.to_numpy()
-    return np.where(np.isfinite(array), array, np.nan)
+    return np.where(np.abs(array) < _OVERFLOW, array, np.nan)
 
 
 def _without_ornament(table: Table, column: Column, cells: pl.Series) -> tuple[pl.Series, str | None]:

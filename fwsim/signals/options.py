@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from fwsim.schema import Duration, Positive, Schema
 
@@ -75,7 +75,7 @@ class ReadOptions(Schema):
     time_unit: Annotated[Literal["ns", "us", "ms", "s", "min", "h", "d"], _anycase] | None = None
     date_order: Annotated[Literal["dmy", "mdy"], _anycase] | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
-    period_s: Duration | None = None
+    period_s: Annotated[Duration, Field(le=1e9)] | None = None
     nominal_hz: Positive | None = None
     max_gap_s: Duration | None = None
     gaps: Annotated[Literal["idle", "hold", "error"], _anycase] = "idle"

@@ -36,12 +36,8 @@ def cells_at(rows: pl.Series, index: int) -> pl.Series:
     return evaluated(rows, pl.first().list.get(index, null_on_oob=True).str.strip_chars(_PADDING))
 
 
-def trimmed_rows(rows: pl.Series) -> list[list[str]]:
-    return [[cell.strip(_PADDING) for cell in row] for row in rows.to_list()]
-
-
 def rows_of(lines: pl.Series, separator: str) -> list[list[str]]:
-    return trimmed_rows(split(lines, separator))
+    return [[cell.strip(_PADDING) for cell in row] for row in split(lines, separator).to_list()]
 
 
 def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
@@ -52,8 +48,8 @@ def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
         for separator in ("\t", ";", "|", ",", SINGLE, SPACES)
         if separator == SINGLE or share(judged, f"[{separator}]") > 0.3
     }
-    # Spaces also split titles and remarks into numbers, and a comma may be a decimal mark, so a
-    # separator earlier in the list wins unless a later one is clearly better.
+    # Spaces also split titles and remarks into numbers, so a separator earlier in the list wins unless a
+    # later one is clearly better.
     best = next(separator for separator, score in scores.items() if score >= 0.9 * max(scores.values()))
     if (
         best in (",", SPACES)
