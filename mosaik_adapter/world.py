@@ -1,10 +1,12 @@
 """Building a mosaik world from a scenario. One tick is one slot."""
 
 import copy
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any, TypeAlias
 
-from mosaik.starters import PythonStarter, get_starter_from_starter_config
+from mosaik.starters import CmdStarter, ConnectStarter, PythonStarter, get_starter_from_starter_config
 
 from fwsim.errors import InputError, unknown
 from fwsim.model.units import soc_at
@@ -49,16 +51,12 @@ class Builder:
     async def _start(self, name: str, state: str | None = None) -> Any:
         """One of our own simulators, here or elsewhere, set to where the run takes up."""
         place = getattr(self._scenario.remote, name, None)
-        config = (
-            {"cmd": f"'%(python)s' -m mosaik_adapter {name} %(addr)s"}
-            if place == "cmd"
-            else {"connect": place}
-        )
-        starter = (
-            get_starter_from_starter_config(config)
-            if place
-            else PythonStarter(SIMULATORS.get(name, MeterSim))
-        )
+        if place == "cmd":  # Quoted, because the interpreter's path may have spaces.
+            starter: Any = CmdStarter(f"'%(python)s' -m mosaik_adapter {name} %(addr)s", posix=True)
+        elif place:
+            starter = ConnectStarter.from_addr(place)
+        else:
+            starter = PythonStarter(SIMULATORS.get(name, MeterSim))
         factory = await self._world.start(starter, name)
         if list(factory.meta["models"]) != [name.title()]:
             raise InputError(f"remote.{name}: what runs at {place} is not fwsim's {name} simulator")
@@ -178,15 +176,18 @@ class Builder:
         known = {"flywheel": self._wheels, **({"area": self._areas[:1]} if self._areas else {}), **entities}
         for simulator in simulators:
             for entity in entities[simulator.name]:
-                for attr, origin in simulator.inputs.items():
-                    self._supply(entity, attr, origin, known, closes_loop=bool(simulator.feeds))
+                for attr in simulator.inputs:
+                    self._supply(simulator, entity, attr, known)
                 for attr, role in simulator.feeds.items():
-                    await self._feed(entity, attr, role, simulator.bus, transform=_scaled_by(simulator.scale))
+                    await self._feed(
+                        entity, attr, role, simulator.bus, transform=_scaled_by(simulator.feed_scale)
+                    )
                 if simulator.record:
                     self._world.connect(entity, self._foreign, *simulator.record)
 
     async def _foreign_entities(self, simulator: Simulator) -> list[Entity]:
-        starter = get_starter_from_starter_config(simulator.starter())
+        quoting = {"posix": os.name != "nt"} if simulator.cmd else {}
+        starter = get_starter_from_starter_config(simulator.starter() | quoting)
         factory = await self._world.start(starter, simulator.name, **simulator.params)
         if simulator.model not in factory.models:
             raise unknown(f"model of {simulator.name}", simulator.model, factory.models)
@@ -201,16 +202,18 @@ class Builder:
         return children
 
     def _supply(
-        self, entity: Entity, attr: str, origin: str, known: dict[str, list[Entity]], closes_loop: bool
+        self, simulator: Simulator, entity: Entity, attr: str, known: dict[str, list[Entity]]
     ) -> None:
-        name, _, source_attr = origin.partition(".")
+        name, _, source_attr = simulator.inputs[attr].partition(".")
         if name not in known:
-            raise unknown(f"simulator in the input {origin!r}:", name, known)
+            raise unknown(f"simulator among the inputs of {simulator.name}:", name, known)
+        scale = simulator.input_scale
         for k, source in enumerate(known[name]):
-            if closes_loop and name in ("flywheel", "area"):
-                self._feed_back(source, entity, source_attr, attr, self._initial(source_attr, k))
+            if simulator.feeds and name in ("flywheel", "area"):  # It closes a loop.
+                initial = scale * self._initial(source_attr, k)
+                self._feed_back(source, entity, source_attr, attr, initial, transform=_scaled_by(scale))
             else:
-                self._world.connect(source, entity, (source_attr, attr))
+                self._world.connect(source, entity, (source_attr, attr), transform=_scaled_by(scale))
 
     def _initial(self, attr: str, k: int) -> float:
         """What an output of ours stands at before the first slot."""
@@ -235,5 +238,6 @@ def _signal_params(feed: Feed, remote: bool) -> dict[str, Any]:
     }
 
 
-def _scaled_by(scale: float) -> Any:
-    return lambda value: value * scale if isinstance(value, int | float) or hasattr(value, "dtype") else value
+def _scaled_by(scale: float) -> Callable[[Any], Any]:
+    """What is no number passes as it is, for its receiver to refuse by name."""
+    return lambda value: value * scale if scale != 1 and isinstance(value, Real) else value

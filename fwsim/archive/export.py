@@ -66,14 +66,14 @@ def _column(name: str, values: NDArray[Any] | Labels) -> pl.Series:
 
 def _without_formulas(table: Table) -> Table:
     return {
-        _as_text(name): column._replace(names=[label and _as_text(label) for label in column.names])
+        as_text(name): column._replace(names=[label and as_text(label) for label in column.names])
         if isinstance(column, Labels)
         else column
         for name, column in table.items()
     }
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """A spreadsheet would run such a name as a formula."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 

@@ -67,7 +67,7 @@ def print_summary(figures: Mapping[str, Any]) -> None:
 
 @contextmanager
 def progress(what: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal. Into a log: a line at the start, and one now and then."""
+    """A bar on a terminal. Into a log: a line at the start, now and then, and at the end."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
@@ -77,12 +77,16 @@ def progress(what: str) -> Iterator[Callable[[int, int], None]]:
             task = bar.add_task(what, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-    next_line = 0.0
+    next_line, unsaid = 0.0, None
 
     def log(done: int, total: int) -> None:
-        nonlocal next_line
+        nonlocal next_line, unsaid
+        unsaid = (done, total)
         if time.monotonic() >= next_line:
-            next_line = time.monotonic() + _LOG_EVERY_S
+            next_line, unsaid = time.monotonic() + _LOG_EVERY_S, None
             say(f"{what}: {done:,} of {total:,} ({done / total:.0%})")
 
     yield log
+    if unsaid:
+        next_line = 0.0
+        log(*unsaid)

@@ -21,9 +21,9 @@ CONTROLLER = record_type(
     *("limit_kw", "ramp_kw"),
     # SoC management: the standing loss at SoC 0 and its rise to SoC 1, and the steering.
     *("cover_kw", "cover_kw_per_soc", "target_soc", "steer_kw_per_soc", "free_kw"),
-    # The state: the filtered frequency or the smoothed power (NaN before the first sample), the slots
-    # since a fast reserve was triggered, and what a user's function asked for.
-    *("last", "triggered_slots", "given_kw"),
+    # The state: the filtered frequency or the smoothed power (NaN before the first sample), that power with
+    # steering, the slots since a fast reserve was triggered, and what a user's function asked for.
+    *("last", "steered_kw", "triggered_slots", "given_kw"),
     law="i8",
     points=("f8", (MAX_POINTS, 2)),
     point_count="i8",
@@ -140,16 +140,23 @@ def _inertia_kw(c: Record, frequency_hz: float) -> float:
     return _within(c.kw_per_hz * rise_hz, c.reserve_kw)
 
 
+@inlined
+def _ramped_kw(c: Record, last_kw: float, aim_kw: float) -> float:
+    return last_kw + _within(aim_kw - last_kw, c.ramp_kw)
+
+
 @compiled
 def _smooth(c: Record, generation_kw: float, steer_kw: float) -> tuple[float, float]:
-    """Steering changes what the grid sees, so it passes the ramp limit too."""
+    """Steering changes what the grid sees, so it passes the ramp limit too.
+
+    The request is what the limit would ask with no steering, and the rest of the command is management.
+    """
     if math.isnan(c.last):
-        c.last = generation_kw
-    request = _within(generation_kw - c.last - _within(generation_kw - c.last, c.ramp_kw), c.reserve_kw)
-    passed = c.last + _within(generation_kw - steer_kw - c.last, c.ramp_kw)
+        c.last = c.steered_kw = generation_kw
     limit = min(c.reserve_kw + c.free_kw, c.rating_kw)
-    command = _within(generation_kw - passed, limit)
-    c.last = generation_kw - command
+    request = _within(generation_kw - _ramped_kw(c, c.last, generation_kw), c.reserve_kw)
+    command = _within(generation_kw - _ramped_kw(c, c.steered_kw, generation_kw - steer_kw), limit)
+    c.last, c.steered_kw = generation_kw - _within(request, limit), generation_kw - command
     return request, command - _within(request, limit)
 
 

@@ -5,13 +5,14 @@ import glob
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from fwsim.control.services import SPECIAL_KEYS
 from fwsim.errors import InputError, MissingFileError, suggest
-from fwsim.files import existing_file
+from fwsim.files import existing_file, sha256_of
 from fwsim.model.spec import FlywheelSpec
 from fwsim.signals.encoding import decode
 from fwsim.study.feeds import SYNTHETIC_KEYS, as_list
@@ -47,8 +48,8 @@ def _is_unfinished(path: Path) -> bool:
     return Path(f"{str(path).removesuffix('.partial')}.partial").is_dir()
 
 
-def text_of(path: Path) -> tuple[str, bool]:
-    """The TOML in a scenario file or an archive, and whether it was an archive."""
+def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
+    """The TOML in a scenario file or an archive, and for an archive the SHA-256 of its inputs."""
     data = _HDF5_MARK
     if path.is_file():
         with existing_file(path).open("rb") as file:
@@ -59,10 +60,10 @@ def text_of(path: Path) -> tuple[str, bool]:
         with open_archive(path) as archive:
             if not archive.scenario:
                 raise InputError(f"{path} was recorded by a mosaik script, so it holds no scenario")
-            return archive.scenario, True
+            return archive.scenario, archive.inputs
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a scenario; give a signal with --frequency FILE")
-    return re.sub(r"\r\n?", "\n", decode(data, str(path))[0]), False
+    return re.sub(r"\r\n?", "\n", decode(data, str(path))[0]), None
 
 
 def read_tables(source: ScenarioSource) -> Table:
@@ -70,12 +71,12 @@ def read_tables(source: ScenarioSource) -> Table:
     if source is None or isinstance(source, Mapping):
         return _anchored(copy.deepcopy(dict(source or {})), Path())
     path = locate(source)
-    text, archived = text_of(path)
+    text, inputs = text_of(path)
     try:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(path, text, str(error))}") from None
-    return _from_archive(tables, path) if archived else _anchored(tables, path.parent)
+    return _anchored(tables, path.parent) if inputs is None else _from_archive(tables, path, inputs)
 
 
 def _toml_hint(path: Path, text: str, error: str) -> str:
@@ -114,7 +115,7 @@ def _anchored(tables: Table, folder: Path) -> Table:
     return tables
 
 
-def _from_archive(tables: Table, path: Path) -> Table:
+def _from_archive(tables: Table, path: Path, inputs: dict[str, str]) -> Table:
     """An archive travels: look for its inputs beside it, and start nothing on its word."""
     if tables.get("simulator"):
         raise InputError(
@@ -125,9 +126,13 @@ def _from_archive(tables: Table, path: Path) -> Table:
 
     def found(name: str) -> str:
         last = re.split(r"[/\\]", name)[-1]
-        return next(
-            (str(p.absolute()) for p in (Path(name), path.parent / last, Path(last)) if p.exists()), name
-        )
+        places = [
+            place.absolute() for place in (Path(name), path.parent / last, Path(last)) if place.is_file()
+        ]
+        same = next((place for place in places if sha256_of(place) == inputs.get(name)), None)
+        if places and not same:
+            warnings.warn(f"{places[0]} differs from the file that {path} was made from", stacklevel=2)
+        return str(same or next(iter(places), name))
 
     for table in file_tables(tables):
         names = table["file"]

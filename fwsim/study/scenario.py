@@ -97,8 +97,9 @@ class Simulator(Schema):
     model_params: dict[str, Any] = Field(default_factory=dict)
     children: str | None = None
     inputs: dict[str, str] = Field(default_factory=dict)
+    input_scale: Number = 1.0
     feeds: dict[str, Literal["signal", "load", "pv"]] = Field(default_factory=dict)
-    scale: Number = 1.0
+    feed_scale: Number = 1.0
     bus: Bus | None = None
     record: Annotated[list[str], _OneOrMore] = Field(default_factory=list)
 

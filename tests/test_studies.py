@@ -1,0 +1,112 @@
+"""`fwsim compare`, `sweep` and `size`."""
+
+import csv
+import json
+import math
+import multiprocessing
+import os
+
+import numpy as np
+import pytest
+from support import signal_table
+
+import fwsim
+
+
+def test_compare_against_errors_known_in_closed_form(cli, here):
+    """A step of 100 kW held for 2 s, with T_cont = 0.4 s and no standing loss."""
+    file = signal_table(here, "power", [100, 100])["file"]
+    flags = ("--set", "flywheel.t_cont_s=0.4", "--set", "flywheel.t_loss_s=inf")
+    models = json.loads(cli("compare", "--power", file, *flags, "--json").out)["models"]
+    lag_kwh = 0.92 * 100 * 0.4 / 3600
+    expected = {
+        "exact": 0,
+        "slotted": lag_kwh * (math.exp(-2.5) - math.exp(-5)),
+        "truncated": -lag_kwh * math.exp(-5),
+        "no lag": lag_kwh * (1 - math.exp(-5)),
+    }
+    assert {name: models[name]["final_error_kwh"] for name in expected} == pytest.approx(expected, abs=1e-12)
+    assert [models[name]["assumption_holds"] for name in ("exact", "slotted")] == [True, False]
+
+
+def test_compare_prints_all_models_and_the_bound(cli, here):
+    """In 1,000 s the standing loss is about 0.3 kWh, and the lag matters for 0.003 kWh at the most."""
+    file = signal_table(here, "power", [50, -80], 500)["file"]
+    result = json.loads(cli("compare", "--power", file, "--json").out)
+    assert result["bound_kwh"] == pytest.approx((1 - math.exp(-1001 / 72000)) * 80 / 0.92 / 3600)
+    assert 0 < result["slotted_to_approx_kwh"] < result["bound_kwh"]
+    out = cli("compare", "--power", file, "--engine", "mosaik").out
+    assert [line[:11].strip() for line in out.splitlines()[1:7]] == list(result["models"])
+    assert "capacity: exact, slotted, approx, truncated, no lag." in out
+
+
+SWEEP = ("sweep", "fcr-day", "--duration", "10min", "--json")
+
+
+def test_sweep_is_the_same_on_any_workers_and_does_only_what_is_missing(cli, here):
+    grid = ("--vary", "service.reserve_kw=20,80", "--seeds", 2)
+    rows = json.loads(cli(*SWEEP, *grid, "--workers", 1, "-o", "one").out)
+    assert rows == json.loads(cli(*SWEEP, *grid, "--workers", 2, "-o", "two").out)
+    assert (here / "one/sweep.csv").read_bytes() == (here / "two/sweep.csv").read_bytes()
+    alone = fwsim.run("fcr-day", overrides={"duration_s": 600, "service.reserve_kw": 80, "seed": 1})
+    assert (rows[2]["seed"], rows[2]["drawn_kwh"]) == (1, alone["drawn_kwh"])
+    assert rows[2]["drawn_kwh"] != rows[3]["drawn_kwh"]
+    assert "2 run, 4 reused, 0 failed" in cli(*SWEEP, *grid[:-1], 3, "-o", "one").err
+
+
+def test_failed_case_is_reported_and_a_changed_file_is_run_again(cli, here):
+    file = signal_table(here, "frequency", [60.1, 60.2])["file"]
+    command = ("sweep", "--frequency", file, "--vary", "service.name=fcr,droop,=1+1")
+    assert "service.name=fcr failed: fcr is a 50 Hz service" in cli(*command, status=1).err
+    with (here / "sweep/sweep.csv").open() as table:
+        rows = [(row["service.name"], row["slots"], bool(row["error"])) for row in csv.DictReader(table)]
+    assert rows == [("fcr", "", True), ("droop", "2", False), ("'=1+1", "", True)]
+    signal_table(here, "frequency", [60.1, 60.2, 60.3])
+    assert "1 run, 0 reused, 2 failed" in cli(*command, status=1).err
+
+
+def test_sweep_goes_on_when_a_worker_dies(cli, here, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", os.path.dirname(__file__))
+    (here / "s.toml").write_text(
+        'duration_s = 5\nsignal.synthetic = "frequency"\n'
+        '[[simulator]]\nname = "s"\npython = "simulators:Script"\nmodel = "Script"\n'
+    )
+    vary = 'simulator.model_params.fail=["die", 1],["die", 99]'
+    rows = json.loads(cli("sweep", "s.toml", "--vary", vary, "--workers", 1, "--json", status=1).out)
+    assert [row["error"] for row in rows] == ["its process died", None]
+    assert not multiprocessing.active_children()
+
+
+def test_sweep_on_a_real_dask_cluster(cli):
+    from distributed import LocalCluster
+
+    grid = ("--vary", "flywheel.count=1..2")
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        rows = json.loads(cli(*SWEEP, *grid, "--scheduler", cluster.scheduler_address).out)
+        assert cluster.scheduler.n_tasks == 2
+    for count, row in enumerate(rows, 1):
+        alone = fwsim.run("fcr-day", overrides={"duration_s": 600, "flywheel.count": count})
+        assert row["loss_kwh"] == alone["loss_kwh"]
+
+
+def test_mistake_in_every_case_stops_the_sweep(cli, here):
+    assert "did you mean 'count'" in cli(*SWEEP, "--vary", "flywheel.cuont=1,2", status=2).err
+    assert not list(here.iterdir())
+
+
+@pytest.mark.parametrize(("hours", "fewest"), [(1, 9), (10, 87)])
+def test_size_finds_the_fewest_units(cli, here, hours, fewest):
+    """100 kW for an hour takes 108.7 kWh from the rotors, and each has 12.5 kWh at half charge."""
+    file = signal_table(here, "frequency", np.full(2, 49.7), 1800 * hours)["file"]
+    flags = ("--frequency", file, "--slot", "60", "--set", "flywheel.t_loss_s=inf")
+    found = json.loads(cli("size", *flags, "--target", "empty_s<=0", "--json").out)
+    assert found["count"] == fewest
+    assert {fewest - 1, fewest, fewest + 1} <= {point["count"] for point in found["curve"]}
+    assert {point["reserve_kw"] for point in found["curve"]} == {100}
+
+
+def test_size_says_when_nothing_meets_the_target(cli):
+    flags = ("size", "fcr-day", "--duration", "1min", "--max-count", 40, "--target")
+    assert "No size meets loss_kwh < 0" in cli(*flags, "loss_kwh<0", status=1).out
+    assert "did you mean 'availability'" in cli(*flags, "availabilty>=99%", status=2).err
+    assert "write it in quotes" in cli(*flags, "availability", status=2).err
