@@ -1,0 +1,49 @@
+# Each target sets up what it needs. Only Python 3.11 or later and make are assumed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+EXTRAS ?= dev
+TESTS ?= tests
+
+.PHONY: demo test test-long lint bench validation clean
+
+demo: $(VENV)/.with-core $(VENV)/.kernels
+	$(BIN)/fwsim run fcr-day --engine mosaik --duration 2h -o results/demo.h5 --force
+	@$(BIN)/fwsim report results/demo.h5 --force
+
+test: $(VENV)/.with-extras $(VENV)/.kernels
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+
+test-long: $(VENV)/.with-extras $(VENV)/.kernels
+	$(BIN)/pytest -q -m long
+
+lint: $(VENV)/.with-extras
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.with-extras $(VENV)/.kernels
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+validation: $(VENV)/.with-extras $(VENV)/.kernels
+	$(BIN)/python benchmarks/validation.py
+
+clean:
+	rm -rf .venv* build *.egg-info .*_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-core: setup.cfg | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.with-extras: setup.cfg | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[$(EXTRAS)]'
+	@touch $@ $(VENV)/.with-core
+
+# Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
+$(VENV)/.kernels: $(shell grep -rl --include='*.py' fwsim.jit fwsim) fwsim/jit.py | $(BIN)/python
+	@find fwsim -name '*.nb[ic]' -delete
+	@touch $@
