@@ -44,6 +44,6 @@ $(VENV)/.with-extras: setup.cfg | $(BIN)/python
 	@touch $@ $(VENV)/.with-core
 
 # Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
-$(VENV)/.kernels: $(shell grep -rl --include='*.py' fwsim.jit fwsim) fwsim/jit.py | $(BIN)/python
-	@find fwsim -name '*.nb[ic]' -delete
+$(VENV)/.kernels: $(shell grep -rl --include='*.py' fwsim.jit fwsim mosaik_adapter) fwsim/jit.py | $(BIN)/python
+	@find fwsim mosaik_adapter -name '*.nb[ic]' -delete
 	@touch $@

@@ -6,6 +6,7 @@ and the simulator under test, so it also runs in a rival's own environment.
 
 import sys
 import time
+from itertools import pairwise
 
 import mosaik
 import mosaik_api_v3
@@ -30,7 +31,7 @@ class Nothing(mosaik_api_v3.Simulator):
 
 
 class Clock(Nothing):
-    """Reads the time after the first step, in which a simulator may load its code, and after the last."""
+    """Reads the time at every step."""
 
     def step(self, step, inputs, max_advance):
         READINGS.append(time.perf_counter())
@@ -67,7 +68,9 @@ def seconds_a_step(name, count, steps):
         world.connect(source, entity, ("a", set_point))
         world.connect(entity, sink, *outputs)
     world.run(steps + 1, print_progress=False)
-    return (READINGS[-1] - READINGS[0]) / steps
+    # The best tenth of the run, which a busy machine has disturbed least.
+    tenth = steps // 10
+    return min(later - earlier for earlier, later in pairwise(READINGS[::tenth])) / tenth
 
 
 if __name__ == "__main__":

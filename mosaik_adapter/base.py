@@ -4,7 +4,7 @@ import base64
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import mosaik_api_v3
 import numpy as np
@@ -14,6 +14,9 @@ from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats, Records
 
 KW_PER_MW = 1000.0
+
+# One input of one entity: its values by source, the list of all entities' totals, and its place in that.
+_Port: TypeAlias = tuple[dict[str, float], list[float], int]
 
 
 def slot_length_s(sid: str, time_resolution: float, step_size: int) -> float:
@@ -41,8 +44,6 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
     OUTPUTS: ClassVar[Sequence[str]]
     INPUTS: ClassVar[dict[str, float]] = {}
     """Each input, and its value until a source gives one."""
-    MEASUREMENTS: ClassVar[Sequence[str]] = ()
-    """The inputs that make no sense added up."""
     EXTRA_METHODS: ClassVar[Sequence[str]] = ()
 
     def __init__(self) -> None:
@@ -51,7 +52,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         self.first_slot = 0
         self._index: dict[str, int] = {}
         self._totals: dict[str, list[float]] = {attr: [] for attr in self.INPUTS}
-        self._by_source: dict[str, list[dict[str, Any]]] = {attr: [] for attr in self.INPUTS}
+        self._ports: dict[str, dict[str, _Port]] = {attr: {} for attr in self.INPUTS}
         self._outputs: dict[str, list[float]] = {}
         self._restored: str | None = None
         self._slot = -1
@@ -76,7 +77,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
             self._index[eid] = len(self._index)
             for attr, default in self.INPUTS.items():
                 self._totals[attr].append(default)
-                self._by_source[attr].append({})
+                self._ports[attr][eid] = ({}, self._totals[attr], self._index[eid])
         return [{"eid": eid, "type": model} for eid in eids]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
@@ -86,18 +87,21 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         if self._index and not ticks_in:
             if self._slot < 0:
                 self._start(self._restored)
+            self._outputs = {}
             self._solve(slot, slot == self._slot)
-            self._slot, self._outputs = slot, {}
+            self._slot = slot
         return (slot + 1) * self.step_size
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        known, data = self._outputs, {}
+        known, index, data = self._outputs, self._index, {}
         for eid, attrs in outputs.items():
-            k, values = self._index[eid], {}
+            k, values = index[eid], {}
             for attr in attrs:
-                if attr not in known:
+                try:
+                    values[attr] = known[attr][k]
+                except KeyError:
                     known[attr] = self._output(attr).tolist()
-                values[attr] = known[attr][k]
+                    values[attr] = known[attr][k]
             data[eid] = values
         return data
 
@@ -110,27 +114,27 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         return np.array(self._totals[attr])
 
     def _take(self, inputs: InputData, time: int) -> None:
-        """Each source's last value stands until it gives another."""
+        """Each source's last value stands until it gives another. This loop is most of a large step's cost."""
+        ports = self._ports
         for eid, attrs in inputs.items():
-            k = self._index[eid]
-            for attr, sources in attrs.items():
-                if attr not in self._by_source:
-                    raise InputError(
-                        f"{self.sid}.{eid}: {attr} is no input; choose from {', '.join(self.INPUTS)}"
-                    )
-                standing = self._by_source[attr][k]
-                for source, value in sources.items():
-                    if value is None:
-                        continue
-                    if not (type(value) is float and math.isfinite(value)):
+            for attr in attrs:
+                try:
+                    standing, totals, k = ports[attr][eid]
+                except KeyError:
+                    raise unknown(f"input of {self.sid}.{eid}:", attr, ports) from None
+                for source, value in attrs[attr].items():
+                    # A float is finite if it cancels itself, which is quicker to see than to ask.
+                    if type(value) is not float or value - value:
+                        if value is None:
+                            continue
                         value = self._number(value, f"{self.sid}.{eid}: {attr} from {source}", time)
-                    standing[source] = self._totals[attr][k] = value
+                    standing[source] = totals[k] = value
                 if len(standing) > 1:
-                    if attr in self.MEASUREMENTS:
-                        raise InputError(
-                            f"{self.sid}.{eid}: {attr} takes one source, not {' and '.join(standing)}"
-                        )
-                    self._totals[attr][k] = math.fsum(standing.values())
+                    totals[k] = self._combined(eid, attr, standing)
+
+    def _combined(self, eid: str, attr: str, standing: dict[str, float]) -> float:
+        """What an input comes to that has several sources."""
+        return math.fsum(standing.values())
 
     def _number(self, value: Any, what: str, time: int) -> float:
         if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
@@ -159,7 +163,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
 
     @abstractmethod
     def _output(self, attr: str) -> Floats:
-        """One value for each entity."""
+        """One value for each entity, of an output that `_solve` has not put into `_outputs`."""
 
 
 class RecordSim(SlotSim):

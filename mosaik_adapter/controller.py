@@ -32,7 +32,6 @@ class ControllerSim(RecordSim):
         **dict.fromkeys(("f[Hz]", "regulation", "P[MW]", "P_load[MW]", "P_gen[MW]", "SoC"), math.nan),
         "coverage": 1.0,
     }
-    MEASUREMENTS = ("f[Hz]", "SoC")
     OUTPUTS = ("P_set[MW]", "P_manage[MW]", "signal", "signal_coverage")
 
     def __init__(self) -> None:
@@ -68,12 +67,12 @@ class ControllerSim(RecordSim):
         self._checked = np.zeros(len(kinds), bool)
         self._command, self._management = np.zeros(len(kinds)), np.zeros(len(kinds))
 
-    def _take(self, inputs: Any, time: int) -> None:
-        super()._take(inputs, time)
-        for eid, attrs in inputs.items():
-            if len(attrs.get("coverage", ())) > 1:  # Of several signals, the patchiest decides.
-                k = self._index[eid]
-                self._totals["coverage"][k] = min(self._by_source["coverage"][k].values(), default=1.0)
+    def _combined(self, eid: str, attr: str, standing: dict[str, float]) -> float:
+        if attr in ("f[Hz]", "SoC"):
+            raise InputError(f"{self.sid}.{eid}: {attr} takes one source, not {' and '.join(standing)}")
+        if attr == "coverage":  # Of several signals, the patchiest decides.
+            return min(standing.values())
+        return super()._combined(eid, attr, standing)
 
     def _solve(self, slot: int, again: bool) -> None:
         self._rewind_if(again)

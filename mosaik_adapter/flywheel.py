@@ -5,14 +5,26 @@ from typing import Any
 import numpy as np
 import simpy
 
-from fwsim.jit import Floats, Records
-from fwsim.model.slot import EVENT, UNIT, step_fleet
-from fwsim.model.units import broken_assumption, new_unit, rpm_at, soc_at, warn_once
+from fwsim.jit import Floats, Records, compiled, entry_point
+from fwsim.model.slot import EVENT, UNIT, soc_of, step_fleet
+from fwsim.model.units import broken_assumption, new_unit, rpm_at, warn_once
 from fwsim.schema import Duration, whole_slots
 from fwsim.study.fleet import Fleet
 from fwsim.study.scenario import Started
 from mosaik_adapter.base import KW_PER_MW, SlotSim, packed, unpacked
 from mosaik_adapter.window import WindowMean
+
+
+_USUAL_OUTPUTS = ("P[MW]", "P_gen[MW]", "SoC", "E[MWh]")
+
+
+@compiled
+def _read_usual(units: Records, outputs: Floats) -> None:
+    """In one call, because for a few entities each NumPy operation would cost as much as their slot."""
+    for k in range(len(units)):
+        unit = units[k]
+        outputs[0, k], outputs[1, k] = unit.power_kw / KW_PER_MW, unit.power_kw / -KW_PER_MW
+        outputs[2, k], outputs[3, k] = soc_of(unit), unit.energy_kwh / KW_PER_MW
 
 
 class _Params(Started):
@@ -52,27 +64,22 @@ class FlywheelSim(SlotSim):
         warn_once(self._doubts)
         units = unpacked(restored, UNIT) if restored else np.concatenate(self._created, dtype=UNIT)
         self._fleet = Fleet(simpy.Environment(), units, self.first_slot)
+        self._usual = np.empty((len(_USUAL_OUTPUTS), len(units)))
+        self._read_usual = entry_point(_read_usual, units, self._usual)
         self._mean = WindowMean(self._windows) if max(self._windows) > 1 else None
 
     def _solve(self, slot: int, again: bool) -> None:
         self._fleet.run_to(slot)
-        self._units = self._fleet.command(self._input("P_set[MW]") * KW_PER_MW)
+        self._units = self._fleet.command([mw * KW_PER_MW for mw in self._totals["P_set[MW]"]])
+        self._read_usual(self._units, self._usual)
+        self._outputs.update(zip(_USUAL_OUTPUTS, self._usual.tolist(), strict=True))
         if self._mean:
             self._mean.add(slot, self._units["power_kw"], again)
 
     def _output(self, attr: str) -> Floats:
         units = self._units
         power_kw: Floats = units["power_kw"]
-        energy_kwh: Floats = units["energy_kwh"]
         match attr:
-            case "P[MW]":
-                return power_kw / KW_PER_MW
-            case "SoC":
-                return soc_at(units, energy_kwh)
-            case "E[MWh]":
-                return energy_kwh / KW_PER_MW
-            case "P_gen[MW]":
-                return power_kw / -KW_PER_MW
             case "P_mean[MW]":
                 return (self._mean.values if self._mean else power_kw) / KW_PER_MW
             case "Q[MVar]":
@@ -80,7 +87,7 @@ class FlywheelSim(SlotSim):
                 limit = np.sqrt(np.maximum(left, 0.0)) / KW_PER_MW
                 return np.clip(self._input("Q_set[MVar]"), -limit, limit)
             case "speed[rpm]":
-                return rpm_at(units, np.array(self._rpm_max), energy_kwh)
+                return rpm_at(units, np.array(self._rpm_max), units["energy_kwh"])
             case "P_charge_max[MW]":
                 return self._most_mw(1)
             case "P_discharge_max[MW]":

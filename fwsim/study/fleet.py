@@ -1,12 +1,13 @@
 """Many flywheels as arrays under one SimPy process, which both engines drive."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import simpy
 
-from fwsim.jit import Floats, Records
+from fwsim.jit import Records, entry_point
 from fwsim.model.slot import EVENT, step_fleet
 from fwsim.process import SlotProcess
 
@@ -28,7 +29,7 @@ class Fleet(SlotProcess):
         self._events: list[Records] = []
         super().__init__(env, float(units["slot_s"][0]))
 
-    def command(self, commands_kw: Floats) -> Records:
+    def command(self, commands_kw: Sequence[float]) -> Records:
         """Set the open slot's commands, or set them anew. Returns the units as they will end that slot."""
         self._commands[:] = commands_kw
         self._look_ahead()
@@ -53,10 +54,15 @@ class Fleet(SlotProcess):
         self._events, self._logged = [], self._logged and 0
         return events
 
+    @cached_property
+    def _step(self) -> Callable[..., int]:
+        """Compiled only if slots are ever taken one by one."""
+        return entry_point(step_fleet, self.units, self._commands, 0.0, self._log)
+
     def _look_ahead(self) -> None:
         self._ahead_bytes[:] = self._bytes
         start_s = (self._first_slot + self._slots) * self._slot_s
-        self._logged = step_fleet(self._ahead, self._commands, start_s, self._log)
+        self._logged = self._step(self._ahead, self._commands, start_s, self._log)
 
     def _close_slot(self) -> None:
         if self._logged is None:
