@@ -169,7 +169,10 @@ def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
             signal.pop(key, None)
         tables.pop("duration_s", None)
         tables.pop("description", None)
-    if "service.name" in overrides and isinstance(service, dict):
+    if isinstance(service, dict) and overrides.get("service.name", service.get("name")) != service.get(
+        "name"
+    ):
+        tables.pop("description", None)
         for key in [key for key in service if SPECIAL_KEYS.get(key) not in (None, overrides["service.name"])]:
             del service[key]
     for index, plant in enumerate(as_list(tables.get("flywheel"))):
