@@ -55,7 +55,7 @@ def sync(path: Path) -> None:
 
 @contextmanager
 def published(path: Path, draft: Path | None = None) -> Iterator[Path]:
-    """A draft to write, which then takes the place of `path` in one step. On an error, `path` is untouched."""
+    """A draft to write, which then replaces `path` in one step. An error leaves `path` as it is."""
     draft = draft or path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         yield draft

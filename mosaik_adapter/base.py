@@ -114,7 +114,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         return np.array(self._totals[attr])
 
     def _take(self, inputs: InputData, time: int) -> None:
-        """Each source's last value stands until it gives another. This loop is most of a large step's cost."""
+        """Each source's last value stands until it gives another. The loop is tuned for large fleets."""
         ports = self._ports
         for eid, attrs in inputs.items():
             for attr in attrs:

@@ -14,7 +14,6 @@ from fwsim.study.scenario import Started
 from mosaik_adapter.base import KW_PER_MW, SlotSim, packed, unpacked
 from mosaik_adapter.window import WindowMean
 
-
 _USUAL_OUTPUTS = ("P[MW]", "P_gen[MW]", "SoC", "E[MWh]")
 
 
