@@ -87,10 +87,10 @@ async def _step_through(world: Any, plan: Plan, collector: Collector) -> None:
         raise failure
     collector.flush()
     time_s = collector.slots * plan.slot_s
-    if sid in ("grid", "grid-without") and plan.scenario.network:
+    if sid in ("power-flow", "power-flow-without") and plan.scenario.network:
         end_s = time_s + plan.slot_s
         raise RunError(
-            f"the power flow{' without the flywheels' * (sid != 'grid')} failed in the step from "
+            f"the power flow{' without the flywheels' * (sid != 'power-flow')} failed in the step from "
             f"{end_s - plan.scenario.network.step_s:.10g} s to {end_s:.10g} s: {_cause(failure)}"
         ) from failure
     who = f"the simulator {sid!r}" if sid else "a simulator"

@@ -25,10 +25,10 @@ class WindowMean:
         self._sums = np.where(complete, 0.0, sums)
 
 
-class MeterSim(SlotSim):
+class AveragerSim(SlotSim):
     """The net load at a bus, as a scenario's power flow gets it: checked, and averaged over a grid step."""
 
-    MODEL = "Meter"
+    MODEL = "Averager"
     PARAMS = ("window",)
     INPUTS = {"P_load[MW]": 0.0, "P_gen[MW]": 0.0}  # noqa: RUF012
     OUTPUTS = ("P_mean[MW]",)

@@ -18,7 +18,7 @@ from mosaik_adapter.base import packed
 from mosaik_adapter.collector import Collector
 from mosaik_adapter.serving import SIMULATORS
 from mosaik_adapter.signal import ATTR_OF
-from mosaik_adapter.window import MeterSim
+from mosaik_adapter.window import AveragerSim
 
 Entity: TypeAlias = Any
 
@@ -34,7 +34,7 @@ class Builder:
         self._first_slot, self._state = recording.slots, recording.engine_state
         self._areas: list[Entity] = []
         self._grids: list[dict[str, Entity]] = []
-        self._meters: dict[int, Entity] = {}
+        self._averagers: dict[int, Entity] = {}
 
     async def build(self) -> None:
         factory = await self._world.start(PythonStarter(lambda: self._collector), "collector")
@@ -56,7 +56,7 @@ class Builder:
         elif place:
             starter = ConnectStarter.from_addr(place)
         else:
-            starter = PythonStarter(SIMULATORS.get(name, MeterSim))
+            starter = PythonStarter(SIMULATORS.get(name, AveragerSim))
         factory = await self._world.start(starter, name)
         if list(factory.meta["models"]) != [name.title()]:
             raise InputError(f"remote.{name}: what runs at {place} is not fwsim's {name} simulator")
@@ -124,7 +124,7 @@ class Builder:
         )
         starter = get_starter_from_starter_config({"python": "mosaik_components.pandapower:Simulator"})
         for case in grid_cases(self._plan):
-            sid = f"grid{case.replace('_', '-')}"
+            sid = f"power-flow{case.replace('_', '-')}"
             factory = await self._world.start(starter, sid, step_size=self._window)
             # In a window's last slot its means are complete, so the power flow belongs to that window.
             self._world.set_initial_event(sid, self._window - 1)
@@ -132,18 +132,20 @@ class Builder:
             self._collect(f"voltage{case}", (parts[f"Bus-{index}"] for index in net.bus.index), "Vm[pu]")
             self._collect(f"import{case}", (parts[f"ExternalGrid-{k}"] for k in net.ext_grid.index), "P[MW]")
             self._grids.append(parts)
-        self._meter_factory = await self._start("meter")
+        self._averager_factory = await self._start("averager")
         for wheel, unit in zip(self._wheels, self._plan.units, strict=True):
             bus = self._grids[0][f"Bus-{self._plan.bus_indices[unit.plant.bus]}"]
             self._world.connect(wheel, bus, ("P_mean[MW]", "P_load[MW]"))
 
-    async def _meter_at(self, bus: int | str | None) -> Entity:
+    async def _averager_at(self, bus: int | str | None) -> Entity:
         index = self._plan.bus_indices[bus]
-        if index not in self._meters:
-            self._meters[index] = await self._meter_factory.Meter(window=self._window)
+        if index not in self._averagers:
+            self._averagers[index] = await self._averager_factory.Averager(window=self._window)
             for parts in self._grids:
-                self._world.connect(self._meters[index], parts[f"Bus-{index}"], ("P_mean[MW]", "P_load[MW]"))
-        return self._meters[index]
+                self._world.connect(
+                    self._averagers[index], parts[f"Bus-{index}"], ("P_mean[MW]", "P_load[MW]")
+                )
+        return self._averagers[index]
 
     async def _feed(
         self, source: Entity, attr: str, role: str, bus: int | str | None, **options: Any
@@ -153,8 +155,8 @@ class Builder:
             seen, targets, to = True, self._controllers, ATTR_OF[self._plan.kind or "power"]
         else:
             seen, to = self._plan.acts_on == "net load", _INPUT_FOR[role]
-            meters = [await self._meter_at(bus)] if self._grids else []
-            targets = [*self._areas, *meters, *(self._controllers if seen else [])]
+            averagers = [await self._averager_at(bus)] if self._grids else []
+            targets = [*self._areas, *averagers, *(self._controllers if seen else [])]
         for target in targets:
             self._world.connect(source, target, (attr, to), **options)
         return seen

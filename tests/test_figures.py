@@ -117,6 +117,13 @@ def test_energy_rule(service, largest_kw, meets):
     assert (figures["largest_reserve_kw"], figures["meets_energy_rule"]) == (pytest.approx(largest_kw), meets)
 
 
+def test_energy_rule_of_a_mixed_plant_is_that_of_its_weakest_unit():
+    """Equal ratings take equal shares, and 100 kWh holds 200 kW for 15 minutes each way."""
+    plants = [{"count": 10}, {"preset": "dea-162"}]
+    figures = fwsim.run({"signal": {"synthetic": "frequency"}, "duration_s": 5, "flywheel": plants})
+    assert figures["largest_reserve_kw"] == pytest.approx(400)
+
+
 def test_nadir_and_rocof_use_the_files_own_period():
     figures = fwsim.run({"signal": signal_table(".", "frequency", [50, 49.7, 49.4, 49.9], 10)})
     got = [figures[name] for name in ("nadir_hz", "nadir_time_s", "zenith_hz", "rocof_hz_per_s")]

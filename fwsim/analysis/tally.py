@@ -192,17 +192,20 @@ class Tally:
         if rule_s is None:
             return {"reserve_kw": self._reserve_kw}
 
-        def largest_kw(spec: FlywheelSpec, e_c: float, e_d: float) -> float:
-            kwh_per_kw = rule_s / SECONDS_PER_HOUR * (e_d if service.one_way else e_d + e_c)
-            return min(spec.capacity_kwh / kwh_per_kw, spec.power_kw / service.power_factor)
+        rating_kw = sum(spec.power_kw for spec in self._specs)
 
-        largest = sum(largest_kw(spec, 1.0, 1.0) for spec in self._specs)
+        def largest_kw(spec: FlywheelSpec, e_c: float, e_d: float) -> float:
+            """The plant's reserve at which this unit, with its share by rating, just meets the rule."""
+            kwh_per_kw = rule_s / SECONDS_PER_HOUR * (e_d if service.one_way else e_d + e_c)
+            return rating_kw * min(spec.capacity_kwh / kwh_per_kw / spec.power_kw, 1 / service.power_factor)
+
+        largest = min(largest_kw(spec, 1.0, 1.0) for spec in self._specs)
         return {
             "reserve_kw": self._reserve_kw,
-            "energy_rule_s": rule_s,
+            "energy_rule_s": float(rule_s),
             "meets_energy_rule": self._reserve_kw <= largest * (1 + 1e-12),
             "largest_reserve_kw": largest,
-            "largest_reserve_after_losses_kw": sum(
+            "largest_reserve_after_losses_kw": min(
                 largest_kw(spec, spec.charge_efficiency, 1 / spec.discharge_efficiency)
                 for spec in self._specs
             ),

@@ -17,7 +17,16 @@ from fwsim.study.feeds import Profile, as_list
 
 MAX_UNITS = 100_000
 REPEATED_TABLES = ("flywheel", "load", "pv", "simulator")
-OWN_SIMULATORS = ("signal", "controller", "flywheel", "area", "meter", "grid", "grid-without", "collector")
+OWN_SIMULATORS = (
+    "signal",
+    "controller",
+    "flywheel",
+    "area",
+    "averager",
+    "collector",
+    "power-flow",
+    "power-flow-without",
+)
 
 
 def _known_method(method: str) -> str:

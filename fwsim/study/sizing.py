@@ -77,6 +77,8 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     failing, count = 0, 1
     while not meets(count):
         if count == most:
+            if tried[count]["empty_s"] and not service.manages:
+                notes = [*notes, "the standing loss empties a plant of any size in time; try --manage-soc"]
             return Sizing(None, tried, notes)
         failing, count = count, min(count + 1 if count < _ONE_BY_ONE else 2 * count, most)
     while count - failing > 1:
