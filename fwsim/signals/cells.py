@@ -42,21 +42,31 @@ _WRITTEN_DATE = (
     rf"|{_MONTH}[-/ ]+{_DAY}[-/, ]+{_YEAR}|[0-9]{{4}}[-/ ]{_MONTH}[-/ ][0-9]{{1,2}}"
 )
 _FRACTION = r"(?:[.,][0-9]+)?"
-_CLOCK = rf"[0-9]{{1,4}}:[0-9]{{1,2}}(?::[0-9]{{1,2}})?{_FRACTION}"
+_CLOCK = rf"[0-9]{{1,4}}:[0-9]{{1,2}}(?::[0-9]{{2}}:[0-9]{{3}}|(?::[0-9]{{1,2}})?{_FRACTION})"
 _COMPACT_CLOCK = r"[0-2][0-9](?:\.[0-5][0-9]\.[0-5][0-9]|[0-5][0-9](?:[0-5][0-9](?:\.?[0-9]+)?)?)"
 _HALF = r"[ap]\.?m\.?"
 _ZONE_NAME = "|".join(sorted(ZONE_HOURS, key=len, reverse=True))
 _ZONE = rf"(?:utc|gmt)?[-+][0-9]{{1,2}}(?::?[0-9]{{2}})?|{_ZONE_NAME}"
+_ZONE_AGAIN = r"(?:\s*\[[a-z_/]+\]|\s+\([a-z ]+\)|\s+[a-z]{2,4}t)?"
 # An interval stands for its beginning.
-_ENDING = rf"\s*(?P<half>{_HALF})?\s*(?P<zone>{_ZONE})?(?:\s+[-–]\s+[0-9].*)?$"
+_ENDING = rf"\s*(?:(?P<half>{_HALF})|uhr)?\s*(?:\(?(?P<zone>{_ZONE})\)?{_ZONE_AGAIN})?(?:\s+[-–]\s+[0-9].*)?$"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
 
 STAMP = (
-    rf"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?(?P<date>{_WRITTEN_DATE}|{_COMPACT_DATE})"
+    rf"(?i)^{_WEEKDAY}(?P<date>{_WRITTEN_DATE}|{_COMPACT_DATE})"
     rf"(?:[t_,\s-]*(?P<clock>{_CLOCK}|{_COMPACT_CLOCK}))?{_ENDING}"
 )
-CLOCK = rf"(?i)^(?P<clock>{_CLOCK}){_ENDING}"
+CLOCK = rf"(?i)^(?:(?P<days>[0-9]{{1,5}}) days?,? )?(?P<clock>{_CLOCK}){_ENDING}"
+_CTIME = rf"{_WEEKDAY}({_MONTH}) +([0-9]{{1,2}}) +({_CLOCK}(?: {_HALF})?(?: (?:{_ZONE}))?) +([0-9]{{4}})"
+RESPELLINGS = {
+    rf"(?i)^{_CTIME}$": "${1} ${2} ${4} ${3}",
+    rf"(?i)^({_COMPACT_DATE}|{_DAY}/{_MONTH}/[0-9]{{4}}):([0-9].*)$": "${1} ${2}",
+    rf"(?i)^({_COMPACT_DATE}|[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}t)([0-2][0-9])(z?)$": "${1}${2}00${3}",
+}
+"""Stamps that `STAMP` cannot take without taking too much: the year last, a colon after the date, an hour
+alone. Each pattern comes with what turns it into a usual one."""
 WORD = (
-    rf'(?i)"[^"]*"|(?:{_WRITTEN_DATE})\b\S*'
+    rf'(?i)"[^"]*"|{_CTIME}\b|[0-9]+ days?,? {_CLOCK}|(?:{_WRITTEN_DATE})\b\S*'
     rf"|\S*{_CLOCK}(?:\s+{_HALF}\b)?(?:\s+(?:[-+]0[0-9]:?[0-9]{{2}}|[-+]1[0-4]:[0-9]{{2}}|{_ZONE_NAME})\b)?\S*|\S+"
 )
 """One cell of a line that spaces separate. A date or a time may have spaces inside."""
@@ -68,7 +78,10 @@ _MISSING = re.compile(
     r"(?i)|[-–—?.]+|#?n[./]?[ade]\.?|[-+]?(?:nan|inf|infinity)|nat|null|none|nil|<na>|#\S+[!?]"
 )
 _STAMP, _CLOCK_ALONE = re.compile(STAMP), re.compile(CLOCK)
-_COMPACT = re.compile(rf"{_COMPACT_DATE}(?:[0-2][0-9][0-5][0-9](?:[0-5][0-9](?:\.[0-9]+|[0-9]{{3}})?)?)?")
+_RESPELLED = re.compile("|".join(pattern.removeprefix("(?i)") for pattern in RESPELLINGS), re.IGNORECASE)
+_COMPACT = re.compile(
+    rf"{_COMPACT_DATE}(?:[0-2][0-9](?:[0-5][0-9](?:[0-5][0-9](?:\.[0-9]+|[0-9]{{3}})?)?)?)?"
+)
 _LONGEST = 100
 
 
@@ -90,7 +103,15 @@ def form_of(cell: str) -> Form:
         return Form.NUMBER
     if _MISSING.fullmatch(cell):
         return Form.MISSING
-    return Form.CLOCK if _CLOCK_ALONE.match(cell) else Form.STAMP if _STAMP.match(cell) else Form.TEXT
+    if _CLOCK_ALONE.match(cell):
+        return Form.CLOCK
+    return Form.STAMP if _STAMP.match(cell) or _RESPELLED.match(cell) else Form.TEXT
+
+
+def has_clock(cell: str) -> bool:
+    """Whether a stamp has a time other than midnight, which a workbook gives every date."""
+    stamp = _STAMP.match(cell)
+    return bool(_RESPELLED.match(cell) or (stamp and (stamp["clock"] or "").strip("0:.")))
 
 
 def has_form(cell: str, form: Form) -> bool:

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from fwsim.signals.cells import STAMP, Form, has_form
+from fwsim.signals.cells import Form, has_clock, has_form
+from fwsim.signals.fields import clock_from, clock_from_fields, date_from_fields, is_field
 from fwsim.signals.numbers import numbers_of, sampled
 from fwsim.signals.options import ReadOptions, option
-from fwsim.signals.stamps import epoch_unit, time_unit_in
+from fwsim.signals.stamps import epoch_unit, is_count, time_unit_in
 from fwsim.signals.table import Column, Table, listed
 from fwsim.signals.units import SCALES, nominal_near, spelled, units_in
 
@@ -17,41 +18,66 @@ _WORDS = {
     "power": r"power|load|demand|leistung|puissance|potencia|^p(?![a-z])|(?<![a-z])pv(?![a-z])",
     "speed": r"speed|drehzahl|omega",
 }
-_TIME = re.compile(r"(?i)time|zeit|temps|tiempo|heure|epoch|unix|elapsed|^(?:t|ts|dtm|date|datum)(?![a-z])")
+# Headers that have a kind's word in them, and hold something else.
+_OTHER_QUANTITY = re.compile(r"(?i)reactiv|réactiv|apparent|blind|schein|fa[ck]tor|facteur|rocof")
+_PLANNED = re.compile(r"(?i)set[ _-]?point|soll|nominal|target|schedul|forecast|prognos|prévision")
+_TIME = re.compile(
+    r"(?i)time|zeit|temps|tiempo|heure|epoch|unix|elapsed|^(?:t|ts|dtm|date|datum)(?![a-z0-9])"
+)
+_RECORDED = re.compile(r"(?i)publish|created|inserted|modified|received|export")
+_BEGIN = re.compile(r"(?i)start|begin|(?<![a-z])(?:from|von)(?![a-z])")
+_END = re.compile(r"(?i:(?<![a-z])(?:end|stop|to\b|bis\b|until))|(?<=[a-z])End")
 _INDEX = re.compile(r"(?i)|#|i|n|no\.?|nr\.?|id|idx|index|row|line|sample|record|step|unnamed: ?0")
 
 
 def time_columns(table: Table, options: ReadOptions) -> list[Column]:
     """One column, or a date and a time, or none at all."""
     if options.time_column is not None:
-        return _named_times(table, options.time_column)
+        named = _named_times(table, options.time_column)
+        hourly = len(named) == 2 and is_field(named[1], "hour") and options.time_unit is None
+        return [named[0], clock_from(table, named[1:])] if hourly else named
     stamps = [column for column in table.columns if column.form is Form.STAMP]
     clocks = [column for column in table.columns if column.form is Form.CLOCK]
-    timed = [column for column in stamps if _has_clock(column)]
+    timed = [column for column in stamps if any(map(has_clock, column.sample))]
     if timed:
-        # Of local time and UTC side by side, UTC needs no zone. A constant stamp is that of the export.
-        found = [max(timed, key=lambda column: (len(set(column.sample)) > 1, "utc" in column.name.lower()))]
+        found = [_likeliest(timed)]
         if len(timed) > 1:
             table.notes.append(
                 f"the time is taken from {found[0]}; {option('time_column', 'NAME')} picks another"
             )
         if len(set(found[0].sample)) > 1 or not clocks:
             return found
-    if stamps:
-        following = table.columns[stamps[0].number : stamps[0].number + 1]
-        return [stamps[0], *(clocks or [c for c in following if _is_compact_clock(c)])[:1]]
-    return clocks[:1] or _counter(table, options)
+    dates = stamps[:1] or date_from_fields(table)
+    if clocks:
+        return [*dates, _likeliest(clocks)]
+    if not dates:
+        return clock_from_fields(table, dated=False) or _counter(table, options)
+    # With a row a day, hours or minutes are more likely something that was measured.
+    several_a_day = dates[0].cells().is_duplicated().any()
+    if several_a_day and (clocks := clock_from_fields(table, dated=True)):
+        return dates + clocks
+    following = [column for column in table.columns if column.number == dates[0].number + 1]
+    return dates + [column for column in following if _is_time_in_digits(column, several_a_day)]
 
 
-def _has_clock(column: Column) -> bool:
-    """Whether some stamp has a time other than midnight, which a workbook gives every date."""
-    stamps = (re.match(STAMP, cell) for cell in column.sample)
-    return any(stamp and (stamp["clock"] or "").strip("0:.") for stamp in stamps)
+def _likeliest(times: list[Column]) -> Column:
+    """A constant stamp is that of the export. An interval stands for its beginning. UTC needs no zone."""
+    begins = any(_BEGIN.search(column.name) for column in times)
+
+    def merit(column: Column) -> tuple[bool, ...]:
+        aside = _RECORDED.search(column.name) or (begins and _END.search(column.name))
+        in_utc = column.form is Form.STAMP and "utc" in column.name.lower()
+        return len(set(column.sample)) > 1, not aside, in_utc
+
+    return max(times, key=merit)
 
 
-def _is_compact_clock(column: Column) -> bool:
-    clocks = (re.fullmatch(r"[0-2][0-9][0-5][0-9][0-5][0-9]", cell) for cell in column.sample if cell)
-    return column.form is Form.NUMBER and all(clocks)
+def _is_time_in_digits(column: Column, several_a_day: bool) -> bool:
+    """Whether the numbers beside a date are its time: 235958, or under a fitting header 2359 or a count."""
+    named = several_a_day and _is_named_time(column)
+    clock = "[0-2][0-9][0-5][0-9](?:[0-5][0-9])" + "?" * named
+    clocks = (re.fullmatch(clock, cell) for cell in column.sample if cell)
+    return column.form is Form.NUMBER and (all(clocks) or (named and is_count(column)))
 
 
 def _named_times(table: Table, wanted: int | str | tuple[int | str, ...]) -> list[Column]:
@@ -127,7 +153,8 @@ def day_columns(table: Table, times: list[Column]) -> list[Column]:
 
 
 def _candidates(table: Table, times: list[Column]) -> list[Column]:
-    free = [column for column in table.columns if column not in times]
+    taken = [part for column in times for part in (column, *column.parts)]
+    free = [column for column in table.columns if column not in taken]
     numeric = [c for c in free if c.form is Form.NUMBER or (c.form is Form.MISSING and c.name)]
     numeric = numeric or [c for c in free if c.form is Form.TEXT and len(sampled(c))]
     likely = [c for c in numeric if not (_is_named_time(c) and _is_monotonic(c)) and not _is_index(table, c)]
@@ -139,6 +166,8 @@ def _candidates(table: Table, times: list[Column]) -> list[Column]:
 def _is_named_for(column: Column, kind: str) -> bool:
     units = set(units_in(column.name))
     worded = bool(re.search(_WORDS[kind], column.name, re.IGNORECASE))
+    if _OTHER_QUANTITY.search(column.name):
+        return False
     if not units:
         return worded
     return bool(units & set(SCALES[kind])) and (worded or not units <= {"pu", "%"})
@@ -147,11 +176,13 @@ def _is_named_for(column: Column, kind: str) -> bool:
 def value_column(table: Table, times: list[Column], kind: str, options: ReadOptions) -> Column:
     if options.column is not None:
         column = table.find(options.column, "column")
-        if column in times or column.form in (Form.STAMP, Form.CLOCK):
+        if any(column in (time, *time.parts) for time in times) or column.form in (Form.STAMP, Form.CLOCK):
             raise table.error(f"{column} holds the time, not values; columns count from 1")
         return column
     candidates = _candidates(table, times)
     named = [column for column in candidates if _is_named_for(column, kind)]
+    if kind != "regulation" and all(_PLANNED.search(column.name) for column in named):
+        named = []  # what was measured may stand beside it, under any name
     found = named or [column for column in candidates if column.form is Form.NUMBER] or candidates
     if len(found) > 1 and kind == "frequency":
         near = [column for column in found if nominal_near(sampled(column), options.nominal_hz)]
@@ -160,7 +191,7 @@ def value_column(table: Table, times: list[Column], kind: str, options: ReadOpti
     if len(found) > 1:
         example = found[0].name if found[0].name and not found[0].name.isdecimal() else found[0].number
         raise table.error(f"the {kind} may be in {listed(found)}; choose, as in {option('column', example)}")
-    others = [other for other in SCALES if _is_named_for(found[0], other)]
+    others = [other for other in SCALES if other != kind and _is_named_for(found[0], other)]
     # Almost any small numbers would pass for a deviation, so the header's word counts.
     if kind == "frequency" and others and not (named or options.unit or nominal_near(sampled(found[0]))):
         raise table.error(

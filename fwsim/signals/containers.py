@@ -29,8 +29,10 @@ from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.separators import SHEET
 from fwsim.signals.table import NoTableError, Table, check_width, typed_table
 
+_GZIP = b"\x1f\x8b"
+_GZIP_BEST_RATIO = 1032
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    _GZIP: gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
@@ -100,6 +102,16 @@ def _check_size(size: int, name: str) -> None:
         )
 
 
+def _check_stated_size(packed: bytes, name: str) -> None:
+    """A gz ends in its size, modulo 4 GiB. One that is cut short ends in anything."""
+    size = int.from_bytes(packed[-4:], "little")
+    if packed.startswith(_GZIP) and MAX_UNPACKED_BYTES < size <= _GZIP_BEST_RATIO * len(packed):
+        raise InputError(
+            f"{name} is truncated, or holds more than the limit of {MAX_UNPACKED_BYTES:,} bytes; "
+            "download it again, or split it into several files"
+        )
+
+
 def _drained(stream: Any, name: str) -> bytes:
     data = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
@@ -114,6 +126,7 @@ def _unpacked(data: bytes, name: str, options: ReadOptions, depth: int) -> Itera
         raise InputError(f"{name} is packed more than {MAX_NESTING} times over")
     opener = next((opener for magic, opener in _COMPRESSED.items() if data.startswith(magic)), None)
     if opener:
+        _check_stated_size(data, name)
         with _unpacking(name):
             data = _drained(opener(io.BytesIO(data)), name)
         yield from _unpacked(data, name, options, depth + 1)

@@ -51,7 +51,7 @@ def _without_ornament(table: Table, column: Column, cells: pl.Series) -> tuple[p
         return cells, None
     units = cells.str.extract("[0-9]" + UNIT_SUFFIX).drop_nulls().unique(maintain_order=True)
     if units.str.to_lowercase().n_unique() > 1:
-        raise table.error(f"{column} mixes the units {' and '.join(units)}")
+        raise table.error(f"{column} mixes the units {' and '.join(units)}; export it in one unit")
     cells = cells.str.replace(UNIT_SUFFIX, "").str.replace("^[−–]", "-")
     return cells.str.replace_all(f"[{GROUPING}]([0-9]{{3}})", "${1}"), units[0] if len(units) else None
 

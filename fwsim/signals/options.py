@@ -92,3 +92,8 @@ def option(key: str, value: object) -> str:
         return f"{flag} {value} ({key}={value})"
     typed = value if re.fullmatch(r"[\w./,%+:-]+", value) else f'"{value}"'
     return f'{flag} {typed} ({key}="{value}")'
+
+
+def as_they_come(period: str = "1s") -> str:
+    """The way out where a file's times cannot be used, for a message."""
+    return f"to take rows as they come, give {option('time_column', 'none')} and {option('period_s', period)}"

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fwsim.signals.cells import CLOCK, STAMP, ZONE_HOURS, Form
+from fwsim.signals.cells import CLOCK, RESPELLINGS, STAMP, ZONE_HOURS, Form
 from fwsim.signals.dates import Dates, read_dates
+from fwsim.signals.fields import HOUR_ENDING
 from fwsim.signals.numbers import numbers_of, sampled
-from fwsim.signals.options import TIME_UNITS_US, ReadOptions, option
+from fwsim.signals.options import TIME_UNITS_US, ReadOptions, as_they_come, option
 from fwsim.signals.signal import Floats
-from fwsim.signals.table import Column, Table, evaluated, first_true
+from fwsim.signals.table import Column, Table, evaluated, first_true, share, spread
 
 Micros: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -32,6 +33,8 @@ _UNIT_WORDS = {
     "h": "h|hrs?|hours?|stunden",
     "d": "days",
 }
+_ZONE_HEADER = re.compile(r"(?i)time[ _]?zone|zeitzone|^tz$")
+_MOST_OFFSETS = 4
 # 1995 to 2065: a counter of elapsed time stays below.
 _UNIX_S = (8e8, 3e9)
 _SERIAL_DAYS = (34_700, 60_300)
@@ -73,6 +76,11 @@ def epoch_unit(values: Floats) -> str | None:
     )
 
 
+def is_count(column: Column) -> bool:
+    """Whether a column's header or the size of its numbers gives them a unit of time."""
+    return bool(time_unit_in(column.name) or epoch_unit(sampled(column)))
+
+
 def zone_of(text: str) -> tzinfo:
     """From a name such as Europe/Berlin, or an offset."""
     return timezone(timedelta(microseconds=_offset_us(text))) if text[0] in "+-" else ZoneInfo(text)
@@ -91,16 +99,16 @@ def _offset_us(text: str) -> int:
 def read_stamps(table: Table, times: list[Column], options: ReadOptions) -> Stamps:
     column, cells = times[0], times[0].cells()
     if len(times) == 2:
-        dates = cells.cast(pl.String).str.replace(r"[T ]0?0:00[:.0]*$", "")
-        # A date may be written only where it changes.
-        dates = dates.replace("", None).forward_fill()
-        clocks = times[1].cells().cast(pl.String)
-        stamps = _written(table, column, dates + " " + clocks.replace("", None), options)
+        stamps = _date_and_time(table, times[0], times[1], options)
     elif isinstance(cells.dtype, pl.Datetime):
         zone = zone_of(cells.dtype.time_zone) if cells.dtype.time_zone else None
         stamps = _from_series(cells.dt.epoch("us"), dated=True, zone=zone)
     elif column.form is Form.STAMP:
         text = cells.cast(pl.Int64, strict=False).cast(pl.String) if cells.dtype.is_numeric() else cells
+        for pattern, usual in RESPELLINGS.items():
+            if any(re.match(pattern, cell) for cell in column.sample):
+                text = text.str.replace(pattern, usual)
+        text = _qualified(table, text)
         stamps = _plain_iso(text) or _written(table, column, text, options)
     elif column.form is Form.CLOCK:
         stamps = _times_of_day(table, column, options)
@@ -109,6 +117,9 @@ def read_stamps(table: Table, times: list[Column], options: ReadOptions) -> Stam
     else:
         example = next(filter(None, column.sample), "")
         raise table.error(f"{column} holds no times that can be read: {example[:50]!r}")
+    if HOUR_ENDING.search(times[-1].name) and times[-1].form is not Form.NUMBER and not times[-1].parts:
+        table.notes.append(f"{times[-1]} gives the end of each hour, so its value begins an hour earlier")
+        stamps = replace(stamps, micros=stamps.micros - HOUR_US)
     names = " ".join(column.name for column in times)
     stated = re.search(r"(?i)(?<![a-z])(?:utc|gmt)(?![a-z/])\s*([-+][0-9]{1,2}(?::?[0-9]{2})?)?", names)
     if stated and stamps.dated and not stamps.zone and not options.timezone:
@@ -116,6 +127,34 @@ def read_stamps(table: Table, times: list[Column], options: ReadOptions) -> Stam
         zone = timezone(timedelta(microseconds=offset_us))
         return replace(stamps, micros=stamps.micros - offset_us, zone=zone)
     return stamps
+
+
+def _date_and_time(table: Table, date: Column, time: Column, options: ReadOptions) -> Stamps:
+    dates = date.cells().cast(pl.String).str.replace(r"[T ]0?0:00[:.0]*$", "")
+    # A date may be written only where it changes.
+    dates = dates.replace("", None).forward_fill()
+    if time.form is Form.NUMBER and (options.time_unit or is_count(time)):
+        days, since = _written(table, date, dates, options), _counted(table, time, options)
+        if since.dated:
+            return since
+        return replace(days, micros=days.micros + since.micros, readable=days.readable & since.readable)
+    clocks = time.cells().cast(pl.String).replace("", None)
+    return _written(table, date, dates + " " + _qualified(table, clocks), options)
+
+
+def _qualified(table: Table, times: pl.Series) -> pl.Series:
+    """`times` with what a column of AM and PM, or one of zones, adds to them."""
+    texts = [column for column in table.columns if column.form is Form.TEXT]
+    words = {column: {cell.lower() for cell in column.sample} - {""} for column in texts}
+    halves = [column for column in texts if words[column] and words[column] <= {"am", "pm"}]
+    # WEST may as well be a region, so the header must agree.
+    zones = [c for c in texts if _ZONE_HEADER.search(c.name) and words[c] and words[c] <= ZONE_HOURS.keys()]
+    for column in halves[:1] + zones[:1]:
+        # Stamps that say it themselves would no longer be stamps.
+        fuller = times + " " + column.cells().fill_null("")
+        if share(spread(fuller), STAMP) + share(spread(fuller), CLOCK) > 0.5:
+            times = fuller
+    return times
 
 
 def _from_series(micros: pl.Series, dated: bool, zone: tzinfo | None = None) -> Stamps:
@@ -152,6 +191,7 @@ def _clock_us(parts: pl.DataFrame, minutes_first: bool = False) -> pl.Series:
         clock = clock.str.replace(compact, "${1}:${2}:0${3}.${4}0")
     fields = (pl.lit("0:" if minutes_first else "") + clock).str.split(":")
     hour, minute, second = (pl.col("fields").list.get(k, null_on_oob=True).cast(pl.Float64) for k in range(3))
+    second += pl.col("fields").list.get(3, null_on_oob=True).cast(pl.Float64).fill_null(0) / 1000
     half = pl.col("half").str.head(1).str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     micros = (hour * 60 + minute) * 60e6 + (second.fill_null(0) * 1e6).round()
@@ -170,8 +210,21 @@ def _groups(cells: pl.Series, pattern: str) -> pl.DataFrame:
     )
 
 
+def _without_interval_ends(table: Table, parts: pl.DataFrame) -> pl.DataFrame:
+    """In 10:00-10:15, what looks like an offset from UTC is the time of the next row."""
+    count = parts["zone"].drop_nulls().n_unique()
+    if count < 2:
+        return parts
+    ends, begins = parts["zone"].str.strip_prefix("-"), parts["clock"]
+    if max((ends == begins.shift(step)).sum() for step in (-1, 1)) >= len(parts) / 2:
+        return parts.with_columns(zone=pl.lit(None, pl.String))
+    if count > _MOST_OFFSETS:
+        raise table.error(f"its times seem to have {count} different offsets from UTC; {as_they_come()}")
+    return parts
+
+
 def _written(table: Table, column: Column, cells: pl.Series, options: ReadOptions) -> Stamps:
-    parts = _groups(cells, STAMP)
+    parts = _without_interval_ends(table, _groups(cells, STAMP))
     micros = _clock_us(parts).set(parts["clock"].is_null() & parts["date"].is_not_null(), 0)
     micros = micros.set((micros > DAY_US).fill_null(False), None)
     within_days = micros.drop_nulls().n_unique() > 1
@@ -200,12 +253,14 @@ def _order_in(name: str) -> str | None:
 
 def _times_of_day(table: Table, column: Column, options: ReadOptions) -> Stamps:
     """Times without dates. Each step back by more than half a day crosses midnight."""
-    parts = _groups(column.cells(), CLOCK)
+    parts = _without_interval_ends(table, _groups(_qualified(table, column.cells()), CLOCK))
     minutes_first = _minutes_first(table, column, parts, options.time_unit)
     micros = _clock_us(parts, minutes_first)
     if parts["zone"].n_unique() > 1:
         offsets = {text: _offset_us(text) for text in parts["zone"].drop_nulls().unique()}
         micros = micros - parts["zone"].replace_strict(offsets, default=None, return_dtype=pl.Int64)
+    if parts["days"].is_not_null().any():
+        return _from_series(micros + DAY_US * parts["days"].cast(pl.Int64).fill_null(0), dated=False)
     lap_us = HOUR_US if minutes_first else DAY_US
     steps = micros.forward_fill().diff().fill_null(0)
     short = steps.filter(steps.abs() <= lap_us // 2)
@@ -254,6 +309,11 @@ def _counted(table: Table, column: Column, options: ReadOptions) -> Stamps:
             f"if it is the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"
         )
     dated = unit == unix_unit and "elapsed" not in column.name.lower()
+    if dated and not options.time_unit and _is_yymmddhhmm(values):
+        raise table.error(
+            f"{column} may be Unix time, or dates and times with a year of two digits; "
+            f"give {option('time_unit', unit)} for Unix time, or else, {as_they_come()}"
+        )
     if dated:
         table.notes.append(f"{column} is read as Unix time in {unit}")
     readable = np.abs(values) < 2.0**62 / TIME_UNITS_US[unit]
@@ -279,6 +339,14 @@ def _is_hhmmss(values: Floats) -> bool:
         (values % 1 == 0) & (values % 100 < 60) & (values % 10_000 < 6000) & (abs(values - 12e4) <= 12e4)
     )
     return bool(possible.all() and np.ptp(values) > 100 and np.ptp(values % 100) >= 30)
+
+
+def _is_yymmddhhmm(values: Floats) -> bool:
+    """Whether numbers of the size of a Unix time are all dates, and leap at each full hour."""
+    head = values[:1000]
+    digits = pl.Series(head).cast(pl.Int64, strict=False).cast(pl.String)
+    dates = digits.str.to_datetime("%y%m%d%H%M", strict=False)
+    return not dates.has_nulls() and len(np.unique(np.diff(head))) > 1 and bool(np.ptp(head) > 100)
 
 
 def day_by_day(

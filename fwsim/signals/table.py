@@ -27,6 +27,7 @@ class Column:
     form: Form
     sample: list[str]
     cells: Callable[[], pl.Series]  # cut out on demand: most columns are never needed
+    parts: tuple["Column", ...] = ()  # those that it was put together from
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" ({self.name})" if self.name else "")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.signals.dates import settle_order
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.options import ReadOptions, as_they_come, option
 from fwsim.signals.signal import Floats
 from fwsim.signals.stamps import DAY_US, Micros, Stamps, zone_of
 from fwsim.signals.tracks import Track
@@ -139,8 +139,8 @@ def _sort(line: Timeline, micros: Micros) -> None:
     step = f"from {line.said(micros[backward[0]])} to {line.said(micros[backward[0] + 1])}"
     if not line.dated:
         raise InputError(
-            f"{line.name}: the time goes back {step}, and no date says where those rows belong; to take rows "
-            f"as they come, give {option('time_column', 'none')} and {option('period_s', '1s')}"
+            f"{line.name}: the time goes back {step}, and no date says where those rows belong; "
+            f"{as_they_come()}"
         )
     ranks = np.argsort(micros, kind="stable")
     line.micros, line.values = micros[ranks], line.values[ranks]
@@ -160,9 +160,14 @@ def merge_duplicates(line: Timeline, policy: str | None) -> int:
     example = line.said(micros[rows[firsts[np.argmax(differing)]]])
     found = f"{len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at {example}"
     if policy == "error" or (policy is None and conflicts > max(3, _MANY_CONFLICTS * len(micros))):
+        if policy is None and line.dated and not np.any((micros - micros[0]) % DAY_US):
+            raise InputError(
+                f"{line.name} has several rows a day, but no time of day that can be read; "
+                f"{as_they_come('30min')}"
+            )
         raise InputError(
-            f"{line.name}: {found}; keep one with {option('duplicates', 'last')}, first or mean, or take "
-            f"rows as they come with {option('time_column', 'none')} and {option('period_s', '1s')}"
+            f"{line.name}: {found}; keep one with {option('duplicates', 'last')}, first or mean, "
+            f"or else, {as_they_come()}"
         )
     valid, places = ~np.isnan(values), np.arange(len(rows))
     if policy == "mean":

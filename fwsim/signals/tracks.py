@@ -1,12 +1,15 @@
 """What one table holds: a time and a value for each row."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fwsim.signals.cells import Form
 from fwsim.signals.columns import day_columns, infer_kind, time_columns, value_column
 from fwsim.signals.numbers import numbers_of
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.options import ReadOptions, as_they_come, option
+from fwsim.signals.shapes import refuse_several_signals, row_a_sample
 from fwsim.signals.signal import Floats
 from fwsim.signals.stamps import Stamps, day_by_day, read_stamps
 from fwsim.signals.table import Column, Table
@@ -29,6 +32,8 @@ class Track:
 
 
 def read_track(table: Table, kind: str | None, options: ReadOptions) -> Track:
+    if options.column is None and options.time_column is None:
+        table = row_a_sample(table)
     times = time_columns(table, options)
     kind = kind or infer_kind(table, times, options)
     check_unit(options.unit, kind)
@@ -43,7 +48,9 @@ def read_track(table: Table, kind: str | None, options: ReadOptions) -> Track:
     values = np.concatenate([part.values for part in numbers]) if len(columns) > 1 else numbers[0].values
     if stamps:
         _note_unreadable(table, times, stamps, numbers[0].values)
-        _refuse_second_header(table, columns[0], stamps)
+        _refuse_second_header(table, times[0], columns[0], stamps)
+        if options.duplicates is None:
+            refuse_several_signals(table, stamps)
         if columns[0] in days:
             stamps = day_by_day(table, stamps, days, columns, options)
         if not stamps.readable.all():
@@ -63,18 +70,23 @@ def read_track(table: Table, kind: str | None, options: ReadOptions) -> Track:
 
 
 def _no_time(table: Table) -> str:
+    for column in table.columns:
+        example = column.sample[len(column.sample) // 2] if column.sample else ""
+        if column.form is Form.TEXT and re.search("[0-9]:[0-9]{2}", example):
+            return f"times like {example[:50]!r} in {column} cannot be read; {as_they_come()}"
     problem = f"no column gives the time; give the step between rows, as in {option('period_s', '1s')}"
     if len(table.columns) == 1:
         return problem
     return f"{problem}, or name the column with {option('time_column', 'NAME')}"
 
 
-def _refuse_second_header(table: Table, column: Column, stamps: Stamps) -> None:
+def _refuse_second_header(table: Table, time: Column, column: Column, stamps: Stamps) -> None:
     """Files pasted end to end may differ in their unit, or in the order of their columns."""
     others = {other.name for other in table.columns if other.name and other.name != column.name}
     for row in np.flatnonzero(~stamps.readable)[:_MOST_HEADERS].tolist():
         cell = str(column.cells()[row])
-        if cell in others or units_in(cell) not in ([], units_in(column.name)):
+        renamed = time.name and time.cells()[row] == time.name and cell != column.name
+        if renamed or cell in others or units_in(cell) not in ([], units_in(column.name)):
             raise table.error(f"{column} becomes {cell[:50]!r}; put each table in a file of its own", row)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.errors import InputError, suggest
+from fwsim.signals.markers import without_markers
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.signal import Floats
 from fwsim.signals.table import Column, Table
@@ -35,6 +36,10 @@ _FOREIGN = (
 _PREFIXES = {"k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "giga": "G"}
 _KNOWN = "|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?i)(?<![^\W_])(?:{_FOREIGN}|{_KNOWN})(?![^\W_])|%")
+_UNIT_HEADER = re.compile(r"(?i)units?|uom|unit[ _]of[ _]measure(?:ment)?|einheit|unité|unidad")
+_MOST_UNITS = 100
+_FACTOR = re.compile(r"(?i)(?<![a-z])[x×*] ?(?:10+|0[.,]0*1)|10\^|/ ?100+\b|thousand|million|tausend|'000")
+_STEP = re.compile(r"(?i)[(\[] *(?:10+|0[.,]0*1) *(?:m?hz|[kmg]?w|%) *[)\]]")
 _DEVIATION = re.compile(r"(?i)deviat|delta|abweich|écart|Δ|(?<![a-z])(?:df|dev)(?![a-z])")
 _NOMINALS_HZ = (50.0, 60.0)
 _JUDGED = 100_000
@@ -75,6 +80,10 @@ def convert(
     table: Table, column: Column, values: Floats, suffix: str | None, kind: str, options: ReadOptions
 ) -> Converted:
     """`values` in Hz, −1..1, kW or rpm. `suffix` is a unit that the cells themselves end in."""
+    # A frequency shows its unit, and what is no reading, by its values.
+    if kind != "frequency":
+        suffix = suffix or _unit_of_rows(table, column)
+        values = without_markers(table, values)
     unit = _stated_unit(table, column, suffix, kind, options.unit)
     judged = values[~np.isnan(values)]
     judged = judged[:: len(judged) // _JUDGED + 1]
@@ -100,6 +109,18 @@ def _scaled(values: Floats, scale: float) -> Floats:
     return values if scale == 1 else values / round(1 / scale) if scale < 1 else values * scale
 
 
+def _unit_of_rows(table: Table, column: Column) -> str | None:
+    """What a column of units says, where the values' own header says nothing."""
+    stating = [other for other in table.columns if _UNIT_HEADER.fullmatch(other.name)]
+    if len(stating) != 1 or units_in(column.name):
+        return None
+    cells = stating[0].cells().drop_nulls().unique(maintain_order=True).head(_MOST_UNITS)
+    units = list(dict.fromkeys(spelled(str(cell)) for cell in cells if _UNIT.fullmatch(str(cell))))
+    if len(units) > 1:
+        raise table.error(f"{stating[0]} mixes the units {' and '.join(units)}; export it in one unit")
+    return units[0] if units else None
+
+
 def _stated_unit(
     table: Table, column: Column, suffix: str | None, kind: str, given: str | None
 ) -> str | None:
@@ -108,6 +129,11 @@ def _stated_unit(
         if named and spelled(given) not in named:
             table.notes.append(f"{column} is read in {spelled(given)} as asked, though it says {named[0]}")
         return spelled(given)
+    if factor := _FACTOR.search(column.name) or (not named and _STEP.search(column.name)):
+        raise table.error(
+            f"{column} seems to be scaled, by {factor[0]!r}; "
+            f"name the unit that its numbers are in, as in {option('unit', next(iter(SCALES[kind])))}"
+        )
     if len(named) > 1 or (named and named[0] not in SCALES[kind]):
         other = next((other for other, scales in SCALES.items() if named[0] in scales), kind)
         remedy = option("kind", other) if other != kind else option("column", "NAME")
@@ -168,6 +194,8 @@ def _frequency(
     note = f"the values are read as a deviation in {unit} from {nominal_hz or 50:g} Hz"
     table.notes.append(note if nominal_hz else f"{note}; on another grid give {option('nominal_hz', 60)}")
     nominal_hz = nominal_hz or 50.0
+    # A marker is no valid frequency, but −999 mHz would be a valid deviation.
+    values = without_markers(table, values)
     return Converted(
         nominal_hz + _scaled(values, SCALES["frequency"][unit]), f"{unit} deviation", guessed, nominal_hz
     )
