@@ -106,6 +106,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(cli, here, flags):
         ('[signal]\nsynthetic = "frequency"\nslot_s = 2', "belongs at the top"),
         ('[signal]\nsynthetic = "frequency"', "duration_s is missing"),
         ("duration_s = 5", "there is no signal"),
+        ("duration_s =\xa05", "no-break space"),
         (
             "[[flywheel]]\nsoc = 2\n[[flywheel]]\ncount = 0",
             "flywheel.0.soc must be less than or equal to 1, not 2; fly",
@@ -159,7 +160,7 @@ def test_files_are_found_beside_a_scenario_saved_on_windows(cli, here, encoding)
     (folder := here / "study [1]").mkdir()
     signal_table(folder, "power", [10, 20, 30], name="Süd")
     (folder / "s.toml").write_text('[signal]\r\nkind = "power"\r\nfile = "Sü*.csv"\r\n', encoding)
-    cli("run", folder / "s.toml")
+    assert ("not UTF-8" in cli("run", folder / "s.toml").err) == (encoding == "cp1252")
     assert arrays_of("s.h5")["command_kw"][:, 0].tolist() == [10, 20, 30]
 
 

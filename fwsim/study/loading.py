@@ -63,7 +63,10 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
             return archive.scenario, archive.inputs
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a scenario; give a signal with --frequency FILE")
-    return re.sub(r"\r\n?", "\n", decode(data, str(path))[0]), None
+    text, guessed = decode(data, str(path))
+    if guessed:
+        warnings.warn(f"{path} is not UTF-8, so it is read as Windows-1252; save it as UTF-8", stacklevel=2)
+    return re.sub(r"\r\n?", "\n", text), None
 
 
 def read_tables(source: ScenarioSource) -> Table:
@@ -84,6 +87,8 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
         return "; if it is a signal, give it with --frequency, --regulation or --power"
     place = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+    if "\xa0" in line:
+        return f": {line}; it has a no-break space, as text from a web page may"
     if "\\" in line:
         return f": {line}; write a path with / or in 'single quotes'"
     return (

@@ -3,9 +3,10 @@
 import math
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import tomli_w
@@ -13,16 +14,18 @@ import tomli_w
 from fwsim.control.laws import ControlFunction, new_controller
 from fwsim.control.services import MANAGED_RESERVE, SERVICE_FOR, Law, ServiceSettings
 from fwsim.errors import AssumptionWarning, InputError
-from fwsim.grid.area import AREA, new_area
+from fwsim.grid.area import AREA, AreaSettings, new_area
 from fwsim.grid.network import Grid, load_grid
 from fwsim.jit import Records
 from fwsim.model.spec import FlywheelSpec
 from fwsim.model.units import broken_assumption, new_unit
-from fwsim.schema import whole_slots
+from fwsim.schema import Schema, whole_slots
 from fwsim.study.feeds import Feed, Playback, open_feed
 from fwsim.study.scenario import Plant, Scenario
 
 MAX_SLOTS = 10**11
+
+Table = TypeVar("Table", bound=Schema)
 
 
 class Unit(NamedTuple):
@@ -134,8 +137,12 @@ def make_plan(scenario: Scenario, function: ControlFunction | None = None) -> Pl
         "duration_s": scenario.duration_s or slots * scenario.slot_s,
         "engine": scenario.engine or ("mosaik" if scenario.mosaik_parts else "simpy"),
         "seed": seed,
-        "service": service,
-        "flywheel": [_spelled_out(plant) for plant in scenario.flywheel],
+        "service": _pinned(service, () if service.curve else service.service.keys),
+        "area": scenario.area and _pinned(scenario.area, AreaSettings.model_fields),
+        "network": scenario.network and _pinned(scenario.network, ("step_s", "baseline")),
+        "flywheel": [
+            _pinned(p.spelled_out(), ("preset", "count", "soc", "method")) for p in scenario.flywheel
+        ],
         "signal": _settled(signal) if signal else None,
         **{name: [_settled(feed) for feed in part] for name, part in (("load", loads), ("pv", pv)) if part},
     }
@@ -217,10 +224,9 @@ def _settled(feed: Feed) -> Playback:
     return feed.playback
 
 
-def _spelled_out(plant: Plant) -> Plant:
-    return plant.spelled_out().model_copy(
-        update=plant.model_dump(include={"preset", "count", "soc", "method"})
-    )
+def _pinned(table: Table, keys: Iterable[str]) -> Table:
+    """With `keys` set even to their defaults, so that the archive's scenario states them."""
+    return table.model_copy(update={key: getattr(table, key) for key in keys})
 
 
 def _units(scenario: Scenario) -> list[Unit]:
