@@ -71,6 +71,8 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
     def create(self, num: int, model: str, **params: Any) -> list[CreateResult]:
         if model != self.MODEL:
             raise unknown("model", model, [self.MODEL])
+        if self._slot >= 0:
+            raise InputError(f"{self.sid}: create all entities before the first step")
         self._add(num, params)
         eids = [f"{model}-{len(self._index) + k}" for k in range(num)]
         for eid in eids:
@@ -87,6 +89,11 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         if self._index and not ticks_in:
             if self._slot < 0:
                 self._start(self._restored)
+            elif not 0 <= slot - self._slot <= 1:
+                raise InputError(
+                    f"{self.sid} cannot step at time {time} after time {self._slot * self.step_size}; "
+                    f"its steps follow one another, {self.step_size} apart"
+                )
             self._outputs = {}
             self._solve(slot, slot == self._slot)
             self._slot = slot
@@ -94,6 +101,11 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         known, index, data = self._outputs, self._index, {}
+        if self._slot < 0 and outputs:
+            raise InputError(
+                f"{self.sid} has no outputs before its first step, "
+                f"which must be at a multiple of its step_size ({self.step_size})"
+            )
         for eid, attrs in outputs.items():
             k, values = index[eid], {}
             for attr in attrs:

@@ -16,6 +16,7 @@ from mosaik_adapter.recorder import ForeignSeries
 
 RESULTS, FOREIGN = "results", "foreign"
 _BLOCK_VALUES = 2**16
+_ON_BOUNDARY = 1e-3  # of a slot, and more than the rounding of any event's time
 _IN_MW = ("command_kw", "management_kw", "power_kw", "energy_kwh")
 
 Call = Callable[[], Awaitable[str]]
@@ -40,7 +41,7 @@ class Collector(mosaik_api_v3.Simulator):
         self.states: dict[str, Call] = {}
         self.events: Call | None = None
         self._plan, self._recording = plan, recording
-        self.slots = recording.slots
+        self.slots = self._sealed_slots = recording.slots
         self._dtypes = {name: records.dtype for name, records in recording.engine_state.items()}
         network = plan.scenario.network
         self._window = round(network.step_s / plan.slot_s) if network else 1
@@ -80,15 +81,28 @@ class Collector(mosaik_api_v3.Simulator):
             for name, call in self.states.items():
                 states[name] = unpacked((yield call()), self._dtypes[name])
             if self.events:
-                self._recording.add_events(unpacked((yield self.events()), EVENT))
+                self.add_events((yield self.events()))
             self.flush()
+            self._sealed_slots = self.slots
             try:
                 self._recording.checkpoint(states)
             except Interrupted as interrupt:
                 raise Stopped(interrupt) from None
+        elif not window_ends and self._cannot_wait():
+            if self.events:
+                self.add_events((yield self.events()))
+            self.flush()
+            self._sealed_slots = self.slots
+            self._recording.salvage()
         elif self._rows == len(self._block.signal):
             self.flush()
         return time + 1
+
+    def add_events(self, log: str) -> None:
+        """After a failure the flywheels may be a slot ahead, and that slot is not kept."""
+        events = unpacked(log, EVENT)
+        end_s = (self.slots + _ON_BOUNDARY) * self._plan.slot_s
+        self._recording.add_events(events[events["time_s"] <= end_s])
 
     def flush(self) -> None:
         block = self._block.rows(0, self._rows)
@@ -98,6 +112,14 @@ class Collector(mosaik_api_v3.Simulator):
         self._recording.add(block)
         if self._foreign:
             self._foreign.flush()
+
+    def _cannot_wait(self) -> bool:
+        """Whether to seal within a window, which keeps the rows but no state to resume from.
+
+        Not near the window's end: the seal that has the state would then not be due there.
+        """
+        writer, slots_left = self._recording.writer, -self.slots % self._window
+        return writer is not None and writer.due and slots_left > 2 * (self.slots - self._sealed_slots)
 
     def _column(self, results: dict[str, dict[str, Any]], attr: str) -> list[float]:
         return [results[attr][source] for source in self.sources[attr]]

@@ -2,25 +2,23 @@
 
 import asyncio
 import warnings
-from collections.abc import Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
 from mosaik.async_scenario import AsyncWorld
 from mosaik.exceptions import ScenarioError
-from mosaik_api_v3.connection import RemoteException
 
 from fwsim.errors import AssumptionWarning, InputError, RunError
 from fwsim.study.plan import Plan
 from fwsim.study.recording import Interrupted, Recording
+from mosaik_adapter.channel import RemoteFailure
 from mosaik_adapter.collector import Collector, Stopped
+from mosaik_adapter.remote import START_TIMEOUT_S, Remotes
 from mosaik_adapter.world import Builder
 
-# A new process imports Numba, and may have to compile.
-_START_TIMEOUT_S = 120
 _STOP_TIMEOUT_S = 5
-_READER_TASK = "Reader task for "
+_SET_UP_MISTAKES = (ScenarioError, TypeError, ValueError, OSError, ImportError)
 
 
 def run(plan: Plan, recording: Recording) -> None:
@@ -36,26 +34,24 @@ def run(plan: Plan, recording: Recording) -> None:
 
 
 async def _run(plan: Plan, recording: Recording) -> Interrupted | None:
+    # The first failure is reported. What the tasks that it strands have to say is noise.
+    asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
     world = AsyncWorld(
-        mosaik_config={"start_timeout": _START_TIMEOUT_S},
+        mosaik_config={"start_timeout": START_TIMEOUT_S},
         time_resolution=plan.slot_s,
         cache=False,  # With the cache, time-shifted connections can deliver None.
         skip_greetings=True,
         configure_logging=False,
     )
-    collector = Collector(plan, recording)
+    collector, remotes = Collector(plan, recording), Remotes()
     try:
         try:
-            await _unless_cut_off(Builder(world, plan, recording, collector).build())
+            await Builder(world, remotes, plan, recording, collector).build()
             world.compile(use_cache=True)
-        except InputError:
+        except (InputError, RunError):
             raise
         except Exception as error:
-            kind = (
-                InputError
-                if isinstance(error, ScenarioError | TypeError | ValueError | OSError)
-                else RunError
-            )
+            kind = InputError if isinstance(error, _SET_UP_MISTAKES) else RunError
             raise kind(f"cannot set up the simulators: {_cause(error)}") from error
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AssumptionWarning)  # The plan has warned already.
@@ -63,28 +59,29 @@ async def _run(plan: Plan, recording: Recording) -> Interrupted | None:
     except Stopped as stopped:
         return stopped.interrupt
     finally:
-        await _shut_down(world)
+        late_failure = await _shut_down(world, remotes)
+    if late_failure:
+        raise RunError(f"a simulator failed to finalize: {_cause(late_failure)}") from late_failure
     return None
 
 
 async def _step_through(world: Any, plan: Plan, collector: Collector) -> None:
-    failure: BaseException | None = None
+    failure: Exception | None = None
     try:
-        await _unless_cut_off(world.run(until=plan.slots - collector.slots))
+        await world.run(until=plan.slots - collector.slots)
     except Stopped:
         raise
     except Exception as error:
         failure = error
     if failure is None and collector.slots == plan.slots:
         return
-    # mosaik only logs what a remote simulator raises, so look for the task that ended with it.
-    tasks = {sid: getattr(runner, "task", None) for sid, runner in world.compile(use_cache=True).items()}
-    failed = {
-        sid: task.exception() for sid, task in tasks.items() if task and task.done() and not task.cancelled()
-    }
-    sid, failure = next(((sid, error) for sid, error in failed.items() if error), (None, failure))
+    sid = failure.sid if isinstance(failure, RemoteFailure) else _raiser(world, failure)
     if sid == "collector" and isinstance(failure, RunError):
         raise failure
+    _cancel_runners()
+    with suppress(Exception):  # The flywheels' simulator may be the one that has failed.
+        if collector.events:
+            collector.add_events(await asyncio.wait_for(collector.events(), _STOP_TIMEOUT_S))
     collector.flush()
     time_s = collector.slots * plan.slot_s
     if sid in ("power-flow", "power-flow-without") and plan.scenario.network:
@@ -97,33 +94,39 @@ async def _step_through(world: Any, plan: Plan, collector: Collector) -> None:
     raise RunError(f"{who} failed at {time_s:.10g} s: {_cause(failure)}") from failure
 
 
-async def _unless_cut_off(work: Coroutine[Any, Any, None]) -> None:
-    """Await `work`. mosaik would wait for ever on a connection that is reset, so watch those too."""
-    task = asyncio.ensure_future(work)
-    readers: set[asyncio.Task[Any]] = set()
-    while not task.done():
-        readers |= {other for other in asyncio.all_tasks() if other.get_name().startswith(_READER_TASK)}
-        lost = [reader for reader in readers if reader.done()]
-        await asyncio.wait([task], timeout=0.5)
-        if lost and not task.done():
-            task.cancel()
-            raise RunError(f"the connection to {lost[0].get_name().removeprefix(_READER_TASK)!r} was lost")
-    await task
+def _raiser(world: Any, failure: Exception | None) -> str | None:
+    """mosaik does not say which simulator raised, so look for the task that ended with it."""
+    for sid, runner in world.compile(use_cache=True).items():
+        task = getattr(runner, "task", None)
+        if failure and task and task.done() and not task.cancelled() and task.exception() is failure:
+            return str(sid)
+    return None
 
 
-async def _shut_down(world: Any) -> None:
-    # The results are safe by now, and a simulator that has died cannot be stopped politely.
-    asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
+def _cancel_runners() -> None:
+    """mosaik leaves the other simulators stepping when one fails."""
     for task in asyncio.all_tasks():
         if task.get_name().startswith("Runner for "):
             task.cancel()
-    with suppress(TimeoutError, ConnectionError, asyncio.IncompleteReadError):
-        await asyncio.wait_for(world.shutdown(), _STOP_TIMEOUT_S)
+
+
+async def _shut_down(world: Any, remotes: Remotes) -> Exception | None:
+    """Returns what a `finalize` raised, which must not hide an earlier failure."""
+    _cancel_runners()
+    try:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(world.shutdown(), _STOP_TIMEOUT_S)
+    except Exception as error:
+        world._shutdown_performed = True  # Or else mosaik warns that nobody has tried.
+        return error
+    finally:
+        await remotes.close()
+    return None
 
 
 def _cause(error: BaseException | None) -> str:
-    if isinstance(error, RemoteException):
-        return f"{error.remote_type}: {error.remote_msg}"
+    if isinstance(error, RemoteFailure):
+        return error.cause
     if error is None or isinstance(error, InputError | RunError):
         return str(error or "it stopped early")
     return f"{type(error).__name__}: {error}"

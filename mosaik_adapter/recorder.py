@@ -19,6 +19,7 @@ from mosaik_adapter.base import slot_length_s
 
 _PLAIN_NUMBERS = ("SoC", "coverage", "signal_coverage", "regulation")
 _END_STATES = ("SoC", "E[MWh]", "speed[rpm]")
+_AREA_FREQUENCY = re.compile(r".*\.Area-\d+ f\[Hz\]")  # A signal's is a mean.
 
 
 class ForeignSeries:
@@ -44,11 +45,15 @@ class ForeignSeries:
                 column.append(math.nan if value is None else float(value))
         self._rows += 1
 
+    def skip(self, rows: int) -> None:
+        self._rows += rows
+
     def flush(self) -> None:
         if not self._columns:  # Steps before the first value must still take up their rows.
             return
+        # A step that was refused halfway has left some columns a value too long.
         arrays = {
-            _link(source, attr): np.array(column + [math.nan] * (self._rows - len(column)))
+            _link(source, attr): np.array(column[: self._rows] + [math.nan] * (self._rows - len(column)))
             for (source, attr), column in self._columns.items()
         }
         self._writer.append("foreign", arrays)
@@ -56,13 +61,14 @@ class ForeignSeries:
 
     def _declare(self, source: str, attr: str) -> list[float]:
         named = re.search(r"\[(.+)\]\s*$", attr)
+        at_end = attr in _END_STATES or _AREA_FREQUENCY.fullmatch(f"{source} {attr}")
         self._writer.declare(
             Series(
                 f"foreign/{_link(source, attr)}",
                 named[1] if named else "1" if attr in _PLAIN_NUMBERS else "unknown",
                 f"{attr} of {source}",
                 self._step_s,
-                at="end" if attr in _END_STATES else "mean",
+                at="end" if at_end else "mean",
                 attrs={"source": source, "attribute": attr},
             )
         )
@@ -82,6 +88,7 @@ class RecorderSim(mosaik_api_v3.Simulator):
         super().__init__({"models": {"Recorder": model}})
         self._archives: dict[str, tuple[Writer, ForeignSeries]] = {}
         self._open = ExitStack()
+        self._begun = False
 
     def init(self, sid: str, time_resolution: float = 1.0, step_size: int = 1) -> Meta:  # type: ignore[override]
         self._slot_s = slot_length_s(sid, time_resolution, step_size)
@@ -108,6 +115,8 @@ class RecorderSim(mosaik_api_v3.Simulator):
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         # `finalize` also comes after an error, and a remote process may be killed before it is done.
         last = time + self._step_size >= max_advance
+        if not self._begun:
+            self._begin(time)
         for eid, (writer, series) in self._archives.items():
             series.add(inputs.get(eid, {}), time // self._step_size * self._slot_s)
             if last or writer.due:
@@ -118,6 +127,17 @@ class RecorderSim(mosaik_api_v3.Simulator):
         if last:
             self._open.close()
         return int(time) + self._step_size
+
+    def _begin(self, time: int) -> None:
+        """The time axis starts at tick 0, also where `set_initial_event` puts the first step later."""
+        if time % self._step_size:
+            raise InputError(
+                f"a Recorder's first step must be at a multiple of its step_size ({self._step_size}), "
+                f"not at time {time}"
+            )
+        for _, series in self._archives.values():
+            series.skip(time // self._step_size)
+        self._begun = True
 
     def finalize(self) -> None:
         """A run that stopped early stays an interrupted archive, with every step so far."""

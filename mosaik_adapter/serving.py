@@ -5,10 +5,11 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import mosaik_api_v3
-from mosaik_api_v3.connection import Channel, EndOfRequests
+from mosaik_api_v3.connection import EndOfRequests
 
 from fwsim.errors import InputError, unknown
 from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, RecorderSim, SignalSim
+from mosaik_adapter.channel import EndingChannel
 
 SIMULATORS: dict[str, Callable[[], mosaik_api_v3.Simulator]] = {
     "flywheel": FlywheelSim,
@@ -29,13 +30,18 @@ def maker_of(name: str) -> Callable[[], mosaik_api_v3.Simulator]:
 async def _answer(
     simulator: mosaik_api_v3.Simulator, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
-    channel = Channel(reader, writer)
+    channel = EndingChannel(reader, writer, "mosaik")
     try:
         with suppress(EndOfRequests, ConnectionError):
             await mosaik_api_v3.run_simulator(channel, simulator, api_compliant=True)
-    finally:
+    except (InputError, TypeError) as error:
+        # mosaik-api-v3 passes on the exceptions of every call but `init`.
+        if not channel.last_request or channel.last_request.content[0] != "init":
+            raise
         with suppress(ConnectionError):
-            await channel.close()
+            await channel.last_request.set_exception(error)
+    finally:
+        await channel.close()
 
 
 def join(name: str, address: str) -> None:

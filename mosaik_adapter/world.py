@@ -1,12 +1,12 @@
 """Building a mosaik world from a scenario. One tick is one slot."""
 
 import copy
-import os
+import operator
 from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any, TypeAlias
 
-from mosaik.starters import CmdStarter, ConnectStarter, PythonStarter, get_starter_from_starter_config
+from mosaik.starters import PythonStarter, get_starter_from_starter_config
 
 from fwsim.errors import InputError, unknown
 from fwsim.model.units import soc_at
@@ -16,6 +16,7 @@ from fwsim.study.recording import Recording, grid_cases
 from fwsim.study.scenario import Simulator
 from mosaik_adapter.base import packed
 from mosaik_adapter.collector import Collector
+from mosaik_adapter.remote import Remotes
 from mosaik_adapter.serving import SIMULATORS
 from mosaik_adapter.signal import ATTR_OF
 from mosaik_adapter.window import AveragerSim
@@ -28,8 +29,10 @@ _INPUT_FOR = {"load": "P_load[MW]", "pv": "P_gen[MW]"}
 class Builder:
     """Starts the simulators in `world`, which must have `cache=False`, and connects them."""
 
-    def __init__(self, world: Any, plan: Plan, recording: Recording, collector: Collector) -> None:
-        self._world, self._plan, self._collector = world, plan, collector
+    def __init__(
+        self, world: Any, remotes: Remotes, plan: Plan, recording: Recording, collector: Collector
+    ) -> None:
+        self._world, self._remotes, self._plan, self._collector = world, remotes, plan, collector
         self._scenario = plan.scenario
         self._first_slot, self._state = recording.slots, recording.engine_state
         self._areas: list[Entity] = []
@@ -51,10 +54,10 @@ class Builder:
     async def _start(self, name: str, state: str | None = None) -> Any:
         """One of our own simulators, here or elsewhere, set to where the run takes up."""
         place = getattr(self._scenario.remote, name, None)
-        if place == "cmd":  # Quoted, because the interpreter's path may have spaces.
-            starter: Any = CmdStarter(f"'%(python)s' -m mosaik_adapter {name} %(addr)s", posix=True)
+        if place == "cmd":
+            starter = self._remotes.cmd(f"%(python)s -m mosaik_adapter {name} %(addr)s")
         elif place:
-            starter = ConnectStarter.from_addr(place)
+            starter = self._remotes.connect(place)
         else:
             starter = PythonStarter(SIMULATORS.get(name, AveragerSim))
         factory = await self._world.start(starter, name)
@@ -119,32 +122,37 @@ class Builder:
                 )
 
     async def _add_grids(self, net: Any) -> None:
+        from mosaik_adapter.power_flow import PowerFlowSim
+
         self._window = (
             round(self._scenario.network.step_s / self._plan.slot_s) if self._scenario.network else 1
         )
-        starter = get_starter_from_starter_config({"python": "mosaik_components.pandapower:Simulator"})
+        # The outer grid is whatever holds the balance.
+        slacks = [f"ExternalGrid-{k}" for k in net.ext_grid.index]
+        slacks += [f"Gen-{k}" for k in net.gen.index[net.gen["slack"].astype(bool)]]
         for case in grid_cases(self._plan):
             sid = f"power-flow{case.replace('_', '-')}"
-            factory = await self._world.start(starter, sid, step_size=self._window)
+            factory = await self._world.start(PythonStarter(PowerFlowSim), sid, step_size=self._window)
             # In a window's last slot its means are complete, so the power flow belongs to that window.
             self._world.set_initial_event(sid, self._window - 1)
             parts = {part.eid: part for part in (await factory.Grid(net=copy.deepcopy(net))).children}
             self._collect(f"voltage{case}", (parts[f"Bus-{index}"] for index in net.bus.index), "Vm[pu]")
-            self._collect(f"import{case}", (parts[f"ExternalGrid-{k}"] for k in net.ext_grid.index), "P[MW]")
+            self._collect(f"import{case}", (parts[eid] for eid in slacks), "P[MW]")
             self._grids.append(parts)
         self._averager_factory = await self._start("averager")
         for wheel, unit in zip(self._wheels, self._plan.units, strict=True):
             bus = self._grids[0][f"Bus-{self._plan.bus_indices[unit.plant.bus]}"]
-            self._world.connect(wheel, bus, ("P_mean[MW]", "P_load[MW]"))
+            self._draw(wheel, bus)
+
+    def _draw(self, source: Entity, bus: Entity) -> None:
+        self._world.connect(source, bus, ("P_mean[MW]", "P_gen[MW]"), transform=operator.neg)
 
     async def _averager_at(self, bus: int | str | None) -> Entity:
         index = self._plan.bus_indices[bus]
         if index not in self._averagers:
             self._averagers[index] = await self._averager_factory.Averager(window=self._window)
             for parts in self._grids:
-                self._world.connect(
-                    self._averagers[index], parts[f"Bus-{index}"], ("P_mean[MW]", "P_load[MW]")
-                )
+                self._draw(self._averagers[index], parts[f"Bus-{index}"])
         return self._averagers[index]
 
     async def _feed(
@@ -188,8 +196,12 @@ class Builder:
                     self._world.connect(entity, self._foreign, *simulator.record)
 
     async def _foreign_entities(self, simulator: Simulator) -> list[Entity]:
-        quoting = {"posix": os.name != "nt"} if simulator.cmd else {}
-        starter = get_starter_from_starter_config(simulator.starter() | quoting)
+        if simulator.cmd:
+            starter = self._remotes.cmd(simulator.cmd)
+        elif simulator.connect:
+            starter = self._remotes.connect(simulator.connect)
+        else:
+            starter = get_starter_from_starter_config(simulator.starter())
         factory = await self._world.start(starter, simulator.name, **simulator.params)
         if simulator.model not in factory.models:
             raise unknown(f"model of {simulator.name}", simulator.model, factory.models)

@@ -16,7 +16,7 @@ from fwsim.process import Flywheel
 
 
 class FlywheelControl(Controller):  # type: ignore[misc]
-    """Holds plain numbers between steps, because pandapower copies a network with its controllers."""
+    """Holds plain numbers between steps, because pandapower copies and saves a net's controllers."""
 
     def __init__(
         self,
@@ -31,7 +31,7 @@ class FlywheelControl(Controller):  # type: ignore[misc]
         wheel = Flywheel(simpy.Environment(), spec, slot_s, soc, method)
         self._commands = command_kw if callable(command_kw) else as_commands(command_kw)
         super().__init__(net)
-        self._spec, self._slot_s, self._method = spec, wheel.slot_s, method
+        self._spec, self._slot_s, self._method = spec.model_dump(), wheel.slot_s, method
         self._first = self._state = wheel.save_state()
         self._last_step: int | None = None
         self.element_index = pandapower.create_storage(
@@ -47,9 +47,8 @@ class FlywheelControl(Controller):  # type: ignore[misc]
         self._last_step = time
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AssumptionWarning)  # Given once, at creation.
-            wheel = Flywheel(
-                simpy.Environment(), self._spec, self._slot_s, method=self._method, state=self._state
-            )
+            spec = FlywheelSpec(**self._spec)
+            wheel = Flywheel(simpy.Environment(), spec, self._slot_s, method=self._method, state=self._state)
         if callable(self._commands):
             wheel.command_kw = self._commands(time, wheel.soc)
         elif 0 <= time < len(self._commands):

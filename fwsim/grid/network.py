@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import random
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -77,10 +78,15 @@ def load_grid(name: str | None, params: dict[str, Any], file: str | None) -> Gri
     }
     if name not in makers:
         raise InputError(f"network.name: pandapower.networks has no {name!r}; {suggest(name, makers)}")
+    # Kerber's networks draw their cables at random, but a name must mean one network in every run.
+    users_state = random.getstate()
+    random.seed(0)
     try:
         return Grid(_checked(makers[name](**params), str(name)), {})
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, LookupError, UserWarning) as error:
         raise InputError(f"network.params do not suit {name}: {error}") from None
+    finally:
+        random.setstate(users_state)
 
 
 def _checked(net: Any, name: str) -> Any:
