@@ -22,15 +22,19 @@ _SET_UP_MISTAKES = (ScenarioError, TypeError, ValueError, OSError, ImportError)
 
 
 def run(plan: Plan, recording: Recording) -> None:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        stopped = asyncio.run(_run(plan, recording))
-    else:  # A notebook's loop is busy with this very call, so the world gets a thread and a loop of its own.
+    if _loop_is_running():  # A notebook's is busy with this very call, so the world gets a thread of its own.
         with ThreadPoolExecutor(1) as thread:
             stopped = thread.submit(asyncio.run, _run(plan, recording)).result()
+    else:
+        stopped = asyncio.run(_run(plan, recording))
     if stopped:
         raise stopped
+
+
+def _loop_is_running() -> bool:
+    with suppress(RuntimeError):
+        return asyncio.get_running_loop().is_running()
+    return False
 
 
 async def _run(plan: Plan, recording: Recording) -> Interrupted | None:

@@ -60,6 +60,11 @@ class Echo(Script):
         return {"script-0": {"out": self.value}}
 
 
+class Unfinished(Script):
+    def finalize(self):
+        raise OSError("the log is lost")
+
+
 class Events(mosaik_api_v3.Simulator):
     """Gives a value only at the times in `values`."""
 

@@ -1,12 +1,14 @@
 """Power flow through mosaik-pandapower-2, and through pandapower's own time series."""
 
 import json
+from copy import deepcopy
 
 import numpy as np
 import pytest
 from support import IDEAL, arrays_of, needs_grid, run_to_arrays, signal_table
 
 import fwsim
+from fwsim.grid.network import load_grid
 
 pytestmark = [needs_grid, pytest.mark.usefixtures("here")]
 
@@ -78,6 +80,36 @@ def test_slower_power_flow_gets_each_windows_mean(net):
             pp.runpp(net)
             np.testing.assert_allclose(arrays[f"grid/voltage{case}_pu"][row], net.res_bus.vm_pu, atol=1e-9)
             assert arrays[f"grid/import{case}_kw"][row] == pytest.approx(1000 * net.res_ext_grid.p_mw[0])
+
+
+def test_a_networks_own_loads_and_slack_act_as_in_pandapower(net):
+    import pandapower as pp
+
+    net.ext_grid = net.ext_grid[:0]
+    pp.create_gen(net, 0, 0, slack=True)
+    pp.create_load(net, 4, 0.2, const_z_p_percent=100)
+    pp.to_json(net, "net.json")
+    arrays = run_to_arrays(scenario([0, 0]))[1]
+    pp.runpp(net)
+    np.testing.assert_allclose(arrays["grid/voltage_pu"][0], net.res_bus.vm_pu, atol=1e-8)
+    assert arrays["grid/import_kw"][0] == pytest.approx(1000 * net.res_gen.p_mw[0])
+
+
+def test_a_network_that_is_drawn_at_random_is_the_same_in_every_run():
+    one, other = (load_grid("create_kerber_dorfnetz", {}, None).net.line for _ in range(2))
+    assert one.equals(other)
+
+
+def test_a_net_is_saved_with_its_controller(net):
+    import pandapower as pp
+    from pandapower.timeseries import OutputWriter, run_timeseries
+
+    fwsim.pandapower_controller(net, 4, fwsim.preset("beacon-25", t_cont_s=0), [30, -40])
+    copy = deepcopy(net)
+    log = OutputWriter(copy, log_variables=[("res_storage", "p_mw")])
+    run_timeseries(copy, range(2), verbose=False)
+    assert log.output["res_storage.p_mw"][0].tolist() == pytest.approx([0.03, -0.04])
+    assert "capacity_kwh" in pp.to_json(net)
 
 
 @pytest.mark.parametrize(

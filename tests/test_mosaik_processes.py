@@ -78,6 +78,35 @@ def test_run_fails_if_a_remote_simulator_does(how, cause, here):
     assert 6 <= len(arrays_of("s.h5")["soc"]) <= 7
 
 
+@pytest.mark.parametrize(
+    ("command", "error", "message"),
+    [
+        ("%(python)s -c 'exit(3)' %(addr)s", fwsim.RunError, "ended with status 3 before it connected"),
+        ("./missing %(addr)s", fwsim.InputError, "cannot be started: FileNotFoundError"),
+        ("%(python)s -m simulators", fwsim.InputError, "the address that it must connect to"),
+    ],
+)
+def test_a_command_that_never_connects(command, error, message, here):
+    with pytest.raises(error, match=message):
+        fwsim.run(
+            "fcr-day", "run.h5", overrides={"simulator": {"name": "s", "cmd": command, "model": "Script"}}
+        )
+    assert not list(here.iterdir())
+
+
+def test_a_failure_to_finalize_is_reported():
+    other = {"name": "s", "python": "simulators:Unfinished", "model": "Script"}
+    with pytest.raises(fwsim.RunError, match="failed to finalize: OSError: the log is lost"):
+        fwsim.run("fcr-day", overrides={"duration_s": 2, "simulator": other})
+
+
+def test_a_server_tells_of_a_bad_start():
+    with served("flywheel") as (_, address):
+        other = {"name": "s", "connect": address, "model": "Flywheel", "params": {"step_size": 0}}
+        with pytest.raises(fwsim.RunError, match=r"'s' failed: InputError.*step_size"):
+            fwsim.run("fcr-day", overrides={"simulator": other})
+
+
 def test_run_fails_if_a_server_is_killed():
     with served("flywheel") as (server, address):
         command = (sys.executable, "-m", "fwsim", "run", "fcr-day", "--set", f"remote.flywheel={address}")

@@ -208,3 +208,13 @@ def test_recorder_keeps_a_failed_run_as_interrupted():
         assert (archive.status, archive["foreign/s.script-0.out"].tolist()) == ("interrupted", [1.5, 2.5])
     with pytest.raises(fwsim.InputError, match="unfinished run"):
         record()
+
+
+def test_a_recorder_that_begins_late_keeps_its_time_axis(tmp_path):
+    with new_world() as world:
+        recorder = world.start("Recorder", "log").Recorder(path=tmp_path / "late.h5")
+        world.set_initial_event("log", 2)
+        feed(world, [1, 2, 3, 4], recorder, "x")
+        world.run(4, print_progress=False)
+    with fwsim.open_archive(tmp_path / "late.h5") as archive:
+        np.testing.assert_array_equal(archive["foreign/Script-0.script-0.x"], [np.nan, np.nan, 3, 4])
