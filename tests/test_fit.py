@@ -152,3 +152,13 @@ def test_a_log_without_a_coast_is_refused(rpm):
 def test_bad_input_is_named(time_s, rpm, message):
     with pytest.raises(fwsim.InputError, match=message):
         fwsim.fit_spin_down(time_s, rpm)
+
+
+def test_a_range_of_speeds_has_its_own_time_constant():
+    """With a constant drag c, the speed falls as if 1 / 2T_loss were 1 / 4000 s + c / rpm."""
+    rpm = noisy(slowed_by(lambda rpm: rpm / 4000 + 2), 0.5)
+    for middle in (8000, 3000):
+        fit = fwsim.fit_spin_down(TIME_S, rpm, rpm_min=middle - 50, rpm_max=middle + 50)
+        assert fit.t_loss_s == pytest.approx(0.5 / (1 / 4000 + 2 / middle), rel=0.01)
+    with pytest.raises(fwsim.InputError, match="fewer than 8 samples between 9500 and inf rpm"):
+        fwsim.fit_spin_down(TIME_S, rpm, rpm_min=9500)

@@ -60,16 +60,20 @@ class _Decay(NamedTuple):
     errors_rpm: Floats
 
 
-def fit_spin_down(time_s: ArrayLike, rpm: ArrayLike) -> SpinDownFit:
+def fit_spin_down(
+    time_s: ArrayLike, rpm: ArrayLike, *, rpm_min: float = 0.0, rpm_max: float = math.inf
+) -> SpinDownFit:
     """Fit the longest coast in a log, which may also hold spin-up, steady running, braking and rest.
 
-    Zeros, missing values and spikes are left out. Warns with `AssumptionWarning` if a single time constant
-    describes the coast badly, and raises `InputError` if there is no coast.
+    Zeros, missing values and spikes are left out, and so is the coast above `rpm_max` and below `rpm_min`.
+    Warns with `AssumptionWarning` if a single time constant describes the coast badly, and raises
+    `InputError` if there is no coast.
     """
     all_times, all_speeds = _checked(time_s, rpm)
     kept = _believable(all_speeds)
     coast = _longest_coast(all_times[kept], all_speeds[kept])
     kept = kept[coast]
+    kept = kept[_between(all_speeds[kept], rpm_min, rpm_max)]
     times, speeds = all_times[kept], all_speeds[kept]
     plain, linear = _fit(times, speeds, friction=False), _fit(times, speeds, friction=True)
     if np.ptp(speeds) < min(_WANDER * speeds[0], _CLEAR_FALL * _rms(linear.errors_rpm)):
@@ -91,11 +95,22 @@ def fit_spin_down(time_s: ArrayLike, rpm: ArrayLike) -> SpinDownFit:
         warnings.warn(
             f"a single time constant describes this coast badly: t_loss_s = {fit.t_loss_s:.4g} s leaves "
             f"{fit.rms_rpm:.3g} rpm rms, against {fit.linear_rms_rpm:.3g} rpm with a loss linear in speed; "
-            "fit only the range of speeds that you will simulate",
+            "fit only the range of speeds that you will simulate, with --rpm-min and --rpm-max",
             AssumptionWarning,
             stacklevel=2,
         )
     return fit
+
+
+def _between(speeds: Floats, rpm_min: float, rpm_max: float) -> slice:
+    """One stretch of a coast, so that noise at its ends does not pick the samples."""
+    first, stop = np.count_nonzero(speeds > rpm_max), np.count_nonzero(speeds >= rpm_min)
+    if stop - first < _FEWEST_SAMPLES:
+        raise InputError(
+            f"the coast runs from {speeds[0]:.0f} to {speeds[-1]:.0f} rpm, and has fewer than "
+            f"{_FEWEST_SAMPLES} samples between {rpm_min:g} and {rpm_max:g} rpm"
+        )
+    return slice(first, stop)
 
 
 def _no_coast(why: str) -> InputError:

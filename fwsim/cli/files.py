@@ -1,5 +1,6 @@
 """The commands on a file that exists: `inspect`, `report`, `export` and `fit`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -115,6 +116,8 @@ def export(
 def fit(
     read_options: dict[str, Any],
     log: Annotated[str, typer.Argument(metavar="LOG")],
+    rpm_min: Annotated[float, text("--rpm-min", "RPM", "Fit the coast only down to this speed.")] = 0.0,
+    rpm_max: Annotated[float, text("--rpm-max", "RPM", "Fit the coast only from this speed on.")] = math.inf,
     as_json: options.Json = False,
 ) -> None:
     """Find t_loss_s from a log of speed while a flywheel spins down."""
@@ -124,16 +127,15 @@ def fit(
     speed = read_signal(log, "speed", **read_options)
     notes(speed.notes)
     try:
-        found = fit_spin_down(speed.time_s, speed.values)
+        found = fit_spin_down(speed.time_s, speed.values, rpm_min=rpm_min, rpm_max=rpm_max)
     except InputError as error:
         raise InputError(f"{log}: {error}") from None
     if as_json:
-        print_json(
-            {name: None if value == float("inf") else value for name, value in found._asdict().items()}
-        )
+        print_json({name: None if value == math.inf else value for name, value in found._asdict().items()})
         return
     print(
-        f"Coast from {found.start_s:.1f} s to {found.stop_s:.1f} s after the first row: "
+        f"Coast from {found.start_rpm:,.0f} to {found.stop_rpm:,.0f} rpm, "
+        f"{found.start_s:.1f} s to {found.stop_s:.1f} s after the first row: "
         f"{found.samples:,} samples, {found.outliers:,} outliers left out\n"
     )
     header = ("model", "t_loss_s", "constant drag (rpm/s)", "rms error (rpm)")
