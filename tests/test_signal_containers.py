@@ -216,3 +216,9 @@ def test_damage_raises_nothing_but_input_errors(read):
             data[random.randrange(len(data))] = random.choice(b'0123456789,;.:-+"e \n\t\xe9')
         with contextlib.suppress(InputError):
             assert np.all(np.diff(read(bytes(data)).time_s) > 0)
+
+
+def test_a_footer_record_with_no_line_end_is_not_a_cut(read):
+    text = "".join(f"FREQ,201908092358{second:02},50.095\n" for second in range(40))
+    assert read(f"{text}FTR,40".encode()).notes[0] == "skipped 1 line below the data: 'FTR,40'"
+    assert "truncated" in read(f"{text}FREQ,2019".encode()).notes[0]

@@ -216,6 +216,6 @@ def infer_kind(table: Table, times: list[Column], options: ReadOptions) -> str:
     kinds = next(filter(None, clues), [])
     if len(kinds) != 1:
         kinds = kinds or list(SCALES)
-        raise table.error(f"it may hold {' or '.join(kinds)}; say which, as in {option('kind', kinds[0])}")
+        raise table.error(f"it may hold {' or '.join(kinds)}; say which with {option('kind', 'NAME')}")
     table.notes.append(f"read as {kinds[0]}; {option('kind', 'NAME')} says otherwise")
     return kinds[0]

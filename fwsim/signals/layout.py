@@ -136,7 +136,12 @@ def _is_cut(lines: pl.Series, separator: str) -> bool:
     """Whether a last line with no line end has fewer cells, or fewer decimals, than all before it."""
     *before, last = rows_of(lines.tail(30), separator)
     decimals = [len(re.sub(r"^[^.,]*", "", row[-1])) for row in before]
-    if len(before) < 5 or lines[-1][0] != lines[-2][0]:
+    tags = {row[0] for row in before if row[0].isalpha()}
+    if (
+        len(before) < 5
+        or lines[-1][0] != lines[-2][0]
+        or (len(tags) == 1 and not min(tags).startswith(last[0]))
+    ):
         return False
     if len(last) < min(map(len, before)):
         return True

@@ -185,10 +185,10 @@ def _frequency(
     if unit is None or np.median(np.abs(judged)) * SCALES["frequency"][unit] > VALID_BAND_HZ:
         if not guessed and unit == "Hz" and (nominal_hz := _nominal_reached(judged, given_hz)):
             return Converted(values, "Hz", guessed, nominal_hz)
+        units = " or ".join(option("unit", other) for other in ("mHz", "Hz") if guessed or other != unit)
         raise table.error(
             f"{column} runs from {judged.min():g} to {judged.max():g}, which is neither near 50 or 60 Hz nor "
-            f"clearly a deviation; give {option('unit', 'mHz')}, {option('unit', 'Hz')} or "
-            f"{option('nominal_hz', 'HZ')}, or another column"
+            f"clearly a deviation; give {units}, {option('nominal_hz', 'HZ')}, or another column"
         )
     nominal_hz = given_hz or _nominal_in(column.name)
     note = f"the values are read as a deviation in {unit} from {nominal_hz or 50:g} Hz"
