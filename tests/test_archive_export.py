@@ -83,8 +83,8 @@ def test_events(path):
 
 @pytest.mark.parametrize("options", [{}, {"every_s": 10}, {"group": "events"}])
 def test_an_empty_range_gives_the_header_alone(path, options):
-    assert len(exported(record(path), start_s=500, **options)) == 1
-    assert export(path, path.with_suffix(".parquet"), start_s=500, **options) == 0
+    assert len(exported(record(path), start_s=5.1, stop_s=5.2, **options)) == 1
+    assert export(path, path.with_suffix(".parquet"), start_s=5.1, stop_s=5.2, **options) == 0
 
 
 def test_each_axis_of_a_group_has_its_own_lines(path):
@@ -106,7 +106,7 @@ def test_a_group_of_very_many_series(path):
             writer.declare(Series(f"foreign/{number}", "1", "", 1))
         writer.append("foreign", {"1099": np.array([5.0])})
         writer.seal({}, {})
-    assert exported(path, group="foreign")[1] == ["0.0", *[""] * 1099, "5.0"]
+    assert exported(path)[1] == ["0.0", *[""] * 1099, "5.0"]
 
 
 def test_names_that_a_spreadsheet_would_run_stay_text(path):
@@ -129,6 +129,7 @@ def test_names_that_a_spreadsheet_would_run_stay_text(path):
         ("out.csv", {"every_s": 0}, "positive"),
         ("out.parquet", {"group": "input"}, "did you mean 'inputs'"),
         ("out.csv", {"group": "events", "every_s": 60}, "cannot be resampled"),
+        ("out.csv", {"start_s": 500}, "the run has 100 s"),
         ("out.csv", {"units": ["w9"]}, "unknown unit"),
     ],
 )

@@ -10,11 +10,11 @@ from typing import Any
 import polars as pl
 from numpy.typing import NDArray
 
-from fwsim.archive.selection import Units
+from fwsim.archive.selection import Units, duration_s
 from fwsim.archive.sources import Source
 from fwsim.archive.tables import Labels, Table, table_blocks
 from fwsim.errors import InputError, RunError
-from fwsim.files import published, writable_file
+from fwsim.files import published, sha256_of, writable_file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -37,12 +37,23 @@ def export(
     suffix = Path(output).suffix.lower()
     if suffix not in (".csv", ".parquet"):
         raise InputError(f"cannot tell which format {output} should have; end its name in .csv or .parquet")
-    target = writable_file(output, force)
+    target = writable_file(output, force=True)
     with closing(Source(archive_path)) as source:
         if target.exists() and source.path.exists() and target.samefile(source.path):
             raise InputError(f"{target} is the archive itself; choose another name")
+        inputs = source.contents.header.inputs
+        if inputs and target.exists() and sha256_of(target) in inputs.values():
+            raise InputError(f"{target} is an input of this run; choose another name with -o")
+        writable_file(target, force)
+        if start_s and start_s >= (recorded_s := duration_s(source.contents)):
+            raise InputError(
+                f"the run has {recorded_s:.10g} s, so nothing starts at {start_s:.10g} s or later"
+            )
+        steps_s, group = source.contents.steps_s, group.strip("/")
+        if not group and len(steps_s) == 1:
+            (group,) = steps_s
         start = source.contents.header.start
-        tables = table_blocks(source, group.strip("/"), start_s, stop_s, units, every_s)
+        tables = table_blocks(source, group, start_s, stop_s, units, every_s)
         if suffix == ".csv":
             tables = map(_without_formulas, tables)
         frames = (_frame(table, in_utc=bool(start and start.tzinfo)) for table in tables)

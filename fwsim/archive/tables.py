@@ -26,6 +26,7 @@ from fwsim.schema import duration_s, whole_slots
 
 EVENT = np.dtype([("time_s", "f8"), ("unit", "i4"), ("kind", "U5")])
 _BLOCK_VALUES = 1 << 21
+_BESIDE_ROOT = ("inputs", "control", "area")
 
 
 class Labels(NamedTuple):
@@ -112,14 +113,18 @@ def _series_tables(
 
 
 def _members(source: Source, group: str) -> dict[str, Series]:
-    """A group's series by column name. The root's table also has the inputs that share its step."""
+    """A group's series by column name. The root's table also has those of `_BESIDE_ROOT` at its step."""
     every = source.contents.series.values()
     members = {series.name: series for series in every if series.group == group}
     if not group:
         step_s = step_of(source.contents, group)
         axes = {(None, ()), *((series.axis, series.labels) for series in members.values())}
         for series in every:
-            if (series.group, series.step_s) == ("inputs", step_s) and (series.axis, series.labels) in axes:
+            if (
+                series.group in _BESIDE_ROOT
+                and series.step_s == step_s
+                and (series.axis, series.labels) in axes
+            ):
                 members[series.path if series.name in members else series.name] = series
     return members
 
