@@ -24,8 +24,8 @@ def existing_file(path: str | os.PathLike[str]) -> Path:
 def writable_file(path: str | os.PathLike[str], force: bool) -> Path:
     """`path`, once it is known that writing there destroys nothing unasked."""
     file = Path(path).expanduser()
-    if file.is_dir():
-        raise InputError(f"{file} is a folder; name a file to write")
+    if file.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"{path} is a folder; name a file to write")
     if not file.parent.is_dir():
         raise InputError(f"cannot write {file}: there is no folder {file.parent}")
     if not os.access(file.parent, os.W_OK):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from fwsim.errors import InputError, suggest
@@ -30,11 +30,18 @@ def _seconds(value: Any) -> Any:
     return amount / 1000 if match[2] == "ms" else amount * SECONDS_IN[match[2] or "s"]
 
 
+def _not_percent(droop: float) -> float:
+    if droop >= 1:
+        raise ValueError(f"a droop is a share, such as 0.05 for 5%, not {droop:g}")
+    return droop
+
+
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_boolean)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Efficiency = Annotated[Number, Field(gt=0, le=1)]
+Droop = Annotated[Positive, AfterValidator(_not_percent)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
 Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_seconds)]

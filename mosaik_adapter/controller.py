@@ -10,7 +10,7 @@ from fwsim.control.services import Law, ServiceSettings
 from fwsim.errors import InputError
 from fwsim.jit import Floats
 from fwsim.model.presets import Device
-from fwsim.schema import Efficiency, Positive
+from fwsim.schema import Efficiency
 from mosaik_adapter.base import KW_PER_MW, RecordSim
 
 _SETTINGS = ServiceSettings.model_fields.keys() - {"name"}
@@ -21,7 +21,6 @@ _FARTHEST_HZ = 5.0
 class _Params(Device):
     """The flywheel that is controlled, and its place."""
 
-    nominal_hz: Positive | None = None
     share: Efficiency = 1.0
 
 
@@ -47,8 +46,7 @@ class ControllerSim(RecordSim):
         given = {key: params.pop(key) for key in _SETTINGS & params.keys()}
         settings = ServiceSettings.parse({"name": name, **given}, self.sid)
         device = _Params.parse(params, self.sid)
-        nominal_hz = device.nominal_hz or settings.service.nominal_hz or 50.0
-        settings.check_nominal(nominal_hz)
+        nominal_hz = settings.nominal_for(None)
         if function:
             self._functions |= dict.fromkeys(range(len(self._settings), len(self._settings) + num), function)
         self._settings += [settings] * num

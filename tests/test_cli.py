@@ -129,11 +129,16 @@ def test_archive_is_replaced_only_with_force_and_an_input_never(cli, here):
     before = (here / "fcr-day.h5").read_bytes()
     assert "--force" in cli("run", "fcr-day", "--duration", 20, status=2).err
     cli("run", "fcr-day", "--duration", 10, "--resume")
+    cli("run", "--resume", "-o", "fcr-day.h5")
     assert (here / "fcr-day.h5").read_bytes() == before
     cli("run", "fcr-day", "--duration", 20, "--force")
     assert len(arrays_of("fcr-day.h5")["soc"]) == 20
     file = signal_table(here, "power", [1, 2])["file"]
     assert "is an input" in cli("run", "--power", file, "-o", file, "--force", status=2).err
+    cli("run", "--power", file)
+    assert "is an input" in cli("export", "signal.h5", "--force", status=2).err
+    for output, message in (("a.csv", "end its name in .h5"), ("new/", "is a folder")):
+        assert message in cli("run", "--power", file, "-o", output, status=2).err
 
 
 def test_init_writes_a_scenario_that_runs_and_is_kept(cli, here):

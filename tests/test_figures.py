@@ -6,7 +6,7 @@ from support import DATA, IDEAL, needs_data, run_to_arrays, signal_table
 
 import fwsim
 from fwsim.analysis.scores import add_to_scores, new_scores, score_figures
-from fwsim.analysis.wording import percent, span
+from fwsim.analysis.wording import percent, span, verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -91,6 +91,27 @@ def test_books_and_availability_of_one_cycle():
         "empty_events": 1,
     }
     assert {name: figures[name] for name in expected} == pytest.approx(expected, abs=1e-8)
+
+
+def with_a_gap(kind, before, after):
+    """Two stretches of 1 s samples, the second from 10,000 s on."""
+    signal = signal_table(".", kind, [*before, *[np.nan] * (10_000 - len(before)), *after])
+    return {"signal": signal, "flywheel": {**IDEAL, "capacity_kwh": 25}}
+
+
+def test_a_gap_earns_no_score():
+    """A plant of half the reserve answers ±1 with half of it: 1 − 50 / (50 + 50)."""
+    square = np.tile(np.repeat([1.0, -1.0], 60), 15)
+    figures = fwsim.run(with_a_gap("regulation", square, square), overrides={"service.reserve_kw": 200})
+    assert (figures["idle_s"], figures["pjm_score"]) == pytest.approx((8200, 0.5))
+
+
+@pytest.mark.parametrize(("first_kw", "blocked_s"), [(0, 550), (-100, 550 + 100), (100, 550 + 1000)])
+def test_availability_is_of_the_time_with_a_signal(first_kw, blocked_s):
+    """100 kW fills or drains half the wheel in 450 s, and all of it in 900 s."""
+    figures = fwsim.run(with_a_gap("power", [first_kw] * 1000, [100] * 1000))
+    assert figures["availability"] == pytest.approx(1 - blocked_s / 2000)
+    assert "For 2 h 30 min there was no signal" in verdict(figures)[1][1]
 
 
 def test_round_trip_allows_for_the_energy_left_in_the_rotor():

@@ -59,6 +59,13 @@ def test_report_leads_with_the_verdict_and_keeps_the_extremes(cli, show, here):
     assert page.eval_on_selector("#plot-1", "e => new Set(e._fullData.map(t => t.xaxis)).size") == 1
 
 
+def test_a_gap_is_a_break_in_the_line(cli, show, here):
+    signal = signal_table(here, "frequency", [49.9] * 5 + [np.nan] * 100 + [49.8] * 5)
+    cli("run", "--frequency", signal["file"], "-o", "run.h5")
+    cli("report", "run.h5")
+    assert np.isnan(traces(show("run.html"))["Frequency", "y"].astype(float)[:110]).sum() == 100
+
+
 def test_users_names_stay_text(cli, show, here):
     odd = "<b>x</script><img src=x onerror=document.title=1>"
     simulator = {"name": "s", "python": "simulators:Script", "model": "Script", "record": "out"}

@@ -5,10 +5,13 @@ import json
 import math
 import multiprocessing
 import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from support import signal_table
+from support import ENVIRONMENT, signal_table
 
 import fwsim
 
@@ -77,6 +80,36 @@ def test_sweep_goes_on_when_a_worker_dies(cli, here, monkeypatch):
     assert not multiprocessing.active_children()
 
 
+@pytest.mark.parametrize(("end", "status"), [(os.killpg, 130), (os.kill, -signal.SIGKILL)])
+def test_workers_end_with_the_sweep(here, end, status):
+    """Ctrl-C reaches the whole group. The pipe closes only when every worker is gone."""
+    command = ("sweep", "fcr-year", "--vary", "duration_s=1,1e10,2e10,3e10", "--workers", "1")
+    with subprocess.Popen(
+        [sys.executable, "-m", "fwsim", *command],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        env=ENVIRONMENT,
+    ) as sweep:
+        assert "cases: 1 of 4" in sweep.stderr.readline()
+        end(sweep.pid, signal.SIGINT if status == 130 else signal.SIGKILL)
+        try:
+            assert "Traceback" not in sweep.communicate(timeout=60)[1]
+        except subprocess.TimeoutExpired:
+            os.killpg(sweep.pid, signal.SIGKILL)
+            raise
+    assert (sweep.returncode, len(list(here.glob("sweep/cases/*.json")))) == (status, 1)
+
+
+def test_sweep_says_what_its_table_could_mislead_about(cli, here):
+    file = signal_table(here, "frequency", [49.9, 50.1])["file"]
+    command = ("sweep", "--frequency", file, "--vary", "flywheel.count=1,2", "--workers", 1)
+    said = cli(*command, "--seeds", 2).err
+    assert "the reserve grows with the plant" in said
+    assert "seed changes no key figure" in said
+    assert "note:" not in cli(*command, "--reserve-kw", 50).err
+
+
 def test_sweep_on_a_real_dask_cluster(cli):
     from distributed import LocalCluster
 
@@ -109,4 +142,11 @@ def test_size_says_when_nothing_meets_the_target(cli):
     flags = ("size", "fcr-day", "--duration", "1min", "--max-count", 40, "--target")
     assert "No size meets loss_kwh < 0" in cli(*flags, "loss_kwh<0", status=1).out
     assert "did you mean 'availability'" in cli(*flags, "availabilty>=99%", status=2).err
+    assert "write 0.99 or 99%" in cli(*flags, "availability>=99", status=2).err
     assert "write it in quotes" in cli(*flags, "availability", status=2).err
+
+
+def test_size_remarks_on_its_answer_alone(cli):
+    flags = ("size", "fcr-day", "--duration", "1min", "--reserve-kw", 450, "--target")
+    assert "it takes 5 to offer the reserve" in cli(*flags, "availability>=0.9").err
+    assert "rating" not in cli(*flags, "meets_energy_rule=true").err

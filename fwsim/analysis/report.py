@@ -134,6 +134,8 @@ def _read(archive: Archive, line: _Line) -> tuple[Floats, Floats]:
         values = line.across(values) if values.ndim == 2 else values
         if line.plus_power:
             values = values + line.plus_power * _total(archive.read("power_kw", *times_s))
+        if series.group == "inputs" and "inputs/coverage" in archive:
+            values = np.where(archive.read("inputs/coverage", *times_s) > 0, values, np.nan)
         envelope.add(values * line.scale)
     numbers, values = envelope.line()
     if series.at == "mean" and rows:  # The last mean holds to the end of its row.

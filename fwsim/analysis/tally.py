@@ -15,7 +15,7 @@ from fwsim.model.units import books_of
 Figures = dict[str, Any]
 
 _SERVICE = record_type(
-    *("slots", "idle_slots", "soc_min", "soc_max"),
+    *("slots", "idle_slots", "idle_full_slots", "idle_empty_slots", "soc_min", "soc_max"),
     *("requested", "missed", "error", "managed_in", "managed_out"),  # sums of kW
 )
 # What one series did, between slots that both had a signal.
@@ -44,7 +44,7 @@ class Block(NamedTuple):
 
 
 @compiled
-def _add_service(sums: Records, block: Block, aux_kw: float) -> tuple[Floats, Floats, Floats]:
+def _add_service(sums: Records, block: Block, aux_kw: float, shares: Floats) -> tuple[Floats, Floats, Floats]:
     """Returns the whole plant's request, its answer to that, and its power."""
     s = sums[0]
     slots, units = block.power_kw.shape
@@ -62,7 +62,12 @@ def _add_service(sums: Records, block: Block, aux_kw: float) -> tuple[Floats, Fl
         s.error += abs(answer - request)
         s.managed_in += max(management, 0.0)
         s.managed_out += max(-management, 0.0)
-        s.idle_slots += 1 - block.coverage[k]
+        idle = 1 - block.coverage[k]
+        if idle > 0:
+            s.idle_slots += idle
+            for unit in range(units):
+                s.idle_full_slots += idle * shares[unit] * (block.soc[k, unit] >= 1)
+                s.idle_empty_slots += idle * shares[unit] * (block.soc[k, unit] <= 0)
         requests[k], answers[k], powers[k] = request, answer, power
     s.slots += slots
     return requests, answers, powers
@@ -102,13 +107,15 @@ class Tally:
         units: Records,
         kind: str | None,
         signal_period_s: float,
-        area_hz: float | None,
+        nominal_hz: float,
+        has_area: bool,
     ) -> None:
         self._settings, self._specs, self._kind = settings, specs, kind
         self._slot_s = float(units["slot_s"][0])
         self._period_s = max(signal_period_s, self._slot_s)
         self._aux_kw = float(units["aux_kw"].sum())
-        self._has_area = area_hz is not None
+        self._shares = units["rating_kw"] / units["rating_kw"].sum()
+        self._nominal_hz, self._has_area = nominal_hz, has_area
         self._reserve_kw = settings.reserve_for(sum(spec.power_kw for spec in specs))
         sums = np.zeros(1, _SERVICE)
         socs = (units["start_kwh"] - units["energy_min_kwh"]) / (
@@ -117,11 +124,11 @@ class Tally:
         sums["soc_min"], sums["soc_max"] = socs.min(), socs.max()
         self.state = {"sums": sums, "scores": new_scores(self._reserve_kw)}
         self.state |= {name: _new_course() for name in ("signal", "net")}
-        self.state |= {name: _new_course(area_hz or math.nan) for name in ("area", "area_without")}
+        self.state |= {name: _new_course(nominal_hz) for name in ("area", "area_without")}
 
     def add(self, block: Block) -> None:
         law = self._settings.service.law
-        request, answer, power = _add_service(self.state["sums"], block, self._aux_kw)
+        request, answer, power = _add_service(self.state["sums"], block, self._aux_kw, self._shares)
         # Rounding must not count as a violation when the ramp sits exactly on its limit.
         ramp_kw = (self._settings.ramp_kw_per_s or math.inf) * self._slot_s * (1 + 1e-9)
         _add_course(self.state["signal"], block.signal, block.coverage, ramp_kw)
@@ -129,7 +136,8 @@ class Tally:
             net = block.signal + power if law == Law.PEAK else block.signal - power
             _add_course(self.state["net"], net, block.coverage, ramp_kw)
         if law == Law.REGULATION:
-            add_to_scores(self.state["scores"], request, answer, self._slot_s)
+            called = block.coverage > 0
+            add_to_scores(self.state["scores"], request[called], answer[called], self._slot_s)
         for name, frequency in zip(("area", "area_without"), block.area_hz.T, strict=False):
             _add_course(self.state[name], frequency.copy(), np.ones(len(frequency)), math.inf)
 
@@ -167,12 +175,14 @@ class Tally:
         full_s, empty_s = (
             np.average(units[name], weights=units["rating_kw"]) for name in ("full_s", "empty_s")
         )
-        blocked_s = empty_s if self._settings.service.one_way else empty_s + full_s
+        blocked_slots = empty_s / self._slot_s - sums["idle_empty_slots"]
+        if not self._settings.service.one_way:
+            blocked_slots += full_s / self._slot_s - sums["idle_full_slots"]
         figures = {
             "full_s": full_s,
             "empty_s": empty_s,
             "idle_s": sums["idle_slots"] * self._slot_s,
-            "availability": max(1 - _ratio(blocked_s, sums["slots"] * self._slot_s), 0.0),
+            "availability": np.clip(1 - _ratio(blocked_slots, sums["slots"] - sums["idle_slots"]), 0, 1),
             "requested_kwh": sums["requested"] * hours,
             "undelivered_kwh": sums["missed"] * hours,
             "delivered_share": 1 - _ratio(sums["missed"], sums["requested"]),
@@ -185,7 +195,7 @@ class Tally:
 
     def _energy_rule(self) -> Figures:
         settings, service = self._settings, self._settings.service
-        if not (service.holds_reserve or service.law == Law.FAST):
+        if not service.has_reserve:
             return {}
         fast_s = settings.hold_s + settings.release_s / 2 if service.law == Law.FAST else None
         rule_s = settings.energy_rule_s or service.energy_rule_s or fast_s
@@ -214,6 +224,8 @@ class Tally:
     def _of_signal(self) -> Figures:
         signal, net = self.state["signal"][0], self.state["net"][0]
         figures: Figures = {}
+        if self._has_area or self._kind == "frequency":
+            figures["nominal_hz"] = self._nominal_hz
         if self._has_area:
             figures |= self._frequency("area", "", self._slot_s, at_end=True)
             figures |= self._frequency("area_without", "_without", self._slot_s, at_end=True)

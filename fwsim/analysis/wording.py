@@ -1,8 +1,11 @@
 """Key figures in words: the same labels and verdict for the terminal and the report."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+Sentence: TypeAlias = tuple[bool | None, str]
+"""Of a verdict: marked as good, bad or neither."""
 
 SECTIONS = {
     "Service": {
@@ -55,8 +58,10 @@ LABELS = {name: label for section in SECTIONS.values() for name, label in sectio
 _PASSING_SCORE = 0.75
 # A jump of the load passes in part before any converter responds, so a slight excess is no failure.
 _SLIGHT_EXCESS = 0.02
+# Protection would have acted long before.
+_FARTHEST_HZ = 5.0
 
-_PERCENT = ("delivered_share", "availability", "round_trip_efficiency", "soc_min", "soc_max")
+SHARES = ("delivered_share", "availability", "round_trip_efficiency", "soc_min", "soc_max")
 _UNITS = {"_kw_per_s": "kW/s", "_hz_per_s": "Hz/s", "_kwh": "kWh", "_kw": "kW", "_hz": "Hz", "_pu": "pu"}
 _DECIMALS = {"Hz": 3, "Hz/s": 3, "pu": 4, "": 3}
 _SILENT_IF_ZERO = ("idle_s", "aux_kwh")
@@ -83,7 +88,7 @@ def shown(name: str, value: Any) -> str:
     """A figure with the unit that its name ends in."""
     if value is None or isinstance(value, bool):
         return {None: "n/a", True: "yes", False: "no"}[value]
-    if name in _PERCENT:
+    if name in SHARES:
         return percent(value)
     unit = next((unit for suffix, unit in _UNITS.items() if name.endswith(suffix)), "")
     if not unit and name.endswith("_s"):
@@ -111,37 +116,56 @@ def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
     return found
 
 
-def verdict(figures: Mapping[str, Any]) -> list[tuple[bool | None, str]]:
-    """What a run comes to: sentences, each marked as good, bad or neither."""
+def verdict(figures: Mapping[str, Any]) -> list[Sentence]:
+    """What a run comes to."""
 
     def say(name: str) -> str:
         return shown(name, figures[name])
 
-    if not figures:
-        return []
-    lines: list[tuple[bool | None, str]] = []
+    return [line for part in (_delivery, _service, _grid) for line in part(figures, say)] if figures else []
+
+
+def _delivery(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
     if figures["delivered_share"] is None:
-        lines.append((None, f"Nothing was asked of the plant in {say('duration_s')}."))
+        yield None, f"Nothing was asked of the plant in {say('duration_s')}."
     else:
         good = figures["delivered_share"] >= 0.95 and figures["availability"] >= 0.99
         text = f"The plant delivered {say('delivered_share')} of what was asked in {say('duration_s')}"
-        lines.append((good, f"{text}, and was available {say('availability')} of the time."))
+        yield good, f"{text}, and was available {say('availability')} of the time."
+    if figures["idle_s"]:
+        yield None, f"For {say('idle_s')} there was no signal. The plant idled, and that time is not judged."
+    if figures.get("reserve_kw", 0) > figures["rating_kw"] * (1 + 1e-9):
+        yield False, f"The reserve of {say('reserve_kw')} is above the plant's rating of {say('rating_kw')}."
+
+
+def _service(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
     if "meets_energy_rule" in figures:
         meets = figures["meets_energy_rule"]
         text = f"The reserve of {say('reserve_kw')} {'meets' if meets else 'breaks'} the energy rule"
-        lines.append((meets, f"{text} ({say('energy_rule_s')}), which allows {say('largest_reserve_kw')}."))
+        yield meets, f"{text} ({say('energy_rule_s')}), which allows {say('largest_reserve_kw')}."
     if scores := [name for name in ("pjm_score", "pjm_legacy_score") if figures.get(name) is not None]:
         passes = figures[scores[0]] >= _PASSING_SCORE
-        lines.append((passes, f"Its PJM score of {say(scores[0])} is {'above' if passes else 'below'} 0.75."))
+        yield passes, f"Its PJM score of {say(scores[0])} is {'above' if passes else 'below'} 0.75."
     if figures.get("peak_kw") is not None:
         excess_kw, cut_kw = figures["peak_kw"] - figures["limit_kw"], figures["peak_reduction_kw"]
         mark = True if excess_kw <= 1e-6 else None if excess_kw <= _SLIGHT_EXCESS * cut_kw else False
         text = f"The peak goes from {say('peak_without_kw')} to {say('peak_kw')}"
-        lines.append((mark, f"{text}; the limit is {say('limit_kw')}."))
+        text += f"; the limit is {say('limit_kw')}."
+        if figures["peak_without_kw"] <= figures["limit_kw"]:
+            mark, text = None, f"{text} The load keeps to it alone, and recharging only adds to the peak."
+        yield mark, text
     if "ramp_violations" in figures:
-        text = f"Ramp violations go from {say('ramp_violations_without')} to {say('ramp_violations')}."
-        lines.append((figures["ramp_violations"] == 0, text))
+        text = f"Ramp violations go from {say('ramp_violations_without')} to {say('ramp_violations')}"
+        steepest = f"{say('steepest_ramp_without_kw_per_s')} to {say('steepest_ramp_kw_per_s')}"
+        yield figures["ramp_violations"] == 0, f"{text}, and the steepest ramp from {steepest}."
+
+
+def _grid(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
     for name, what in (("nadir_hz", "nadir"), ("voltage_min_pu", "lowest voltage")):
         if figures.get(_without(name)) is not None:
-            lines.append((None, f"The {what} goes from {say(_without(name))} to {say(name)}."))
-    return lines
+            yield None, f"The {what} goes from {say(_without(name))} to {say(name)}."
+    if figures.get("nadir_without_hz") is not None:
+        off_hz = max(abs(figures[name] - figures["nominal_hz"]) for name in ("nadir_hz", "zenith_hz"))
+        if off_hz > _FARTHEST_HZ:
+            text = f"The area strays {off_hz:.1f} Hz from nominal, where its linear model does not hold."
+            yield False, f"{text} Its loads are changes from a balance: compare them with base_mw."

@@ -30,13 +30,14 @@ def compare(
     from fwsim.study import compare as comparing
     from fwsim.study.loading import load_scenario
     from fwsim.study.recording import Watch
+    from fwsim.study.remarks import notes_on
 
     path = page.page_path(plot, force) if plot else None
     with progress("slots") as on_progress:
         study = comparing.compare(load_scenario(*request), Watch(on_progress))
         by_slot = comparing.over_slot_lengths(study, Watch(on_progress)) if path else []
     plan, result = study.plan, study.result()
-    notes(plan.notes)
+    notes(said := notes_on(plan))
     table = [
         _HEADER,
         *((name, model.source, *_cells(name, result)) for name, model in comparing.MODELS.items()),
@@ -53,7 +54,7 @@ def compare(
             },
             verdict=[(None, finding) for finding in findings],
             table=table,
-            notes=plan.notes,
+            notes=said,
         )
         say(f"Plot: {path}")
     if as_json:

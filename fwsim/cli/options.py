@@ -44,7 +44,9 @@ def uses(group: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[.
 
 def reading(
     column: Annotated[Text, text("--column", "NAME|N", "The column of values.")] = None,
-    unit: Annotated[Text, text("--unit", "UNIT", "Of the values: Hz, mHz, pu, percent, W, kW or MW.")] = None,
+    unit: Annotated[
+        Text, text("--unit", "UNIT", "Of the values: Hz, mHz, pu, percent, W, kW, MW, rpm or rad/s.")
+    ] = None,
     time_column: Annotated[Text, text("--time-column", "NAME|N", "One, two as DATE,TIME, or none.")] = None,
     time_unit: Annotated[
         Text, text("--time-unit", "UNIT", "Of times that are plain numbers, such as ms.")
@@ -70,6 +72,16 @@ class Request(NamedTuple):
 
     source: str | None
     overrides: dict[str, Any]
+
+    @property
+    def title(self) -> str:
+        """For a page: what was run, with no folders."""
+        files = self.overrides.get("signal.file")
+        names = [self.source, *(files if isinstance(files, list) else [files])[:3]]
+        settings = [
+            f"{key} = {value}" for key, value in self.overrides.items() if not key.startswith("signal.")
+        ]
+        return " · ".join([*(os.path.basename(name) for name in names if name), *settings][:8])
 
 
 @uses(reading)

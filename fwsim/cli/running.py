@@ -17,7 +17,7 @@ from fwsim.errors import RunError
 def run(
     request: options.Request,
     output: Annotated[
-        Path | None,
+        str | None,
         typer.Option("--output", "-o", metavar="RUN.h5", help="The archive (named after the input)."),
     ] = None,
     resume: Annotated[
@@ -31,11 +31,16 @@ def run(
     from fwsim.study.loading import load_scenario
     from fwsim.study.plan import make_plan
     from fwsim.study.recording import Interrupted, Watch
+    from fwsim.study.remarks import notes_on
     from fwsim.study.runner import execute, unresumable_part
 
+    if resume and output and not any(request):  # The run itself knows its scenario.
+        request = request._replace(
+            source=f"{output}.partial" if Path(f"{output}.partial").is_dir() else output
+        )
     plan = make_plan(load_scenario(*request))
-    notes(plan.notes)
-    output = output or _default_output(request, list(plan.inputs), resume)
+    notes(said := notes_on(plan))
+    output = output or str(_default_output(request, list(plan.inputs), resume))
     kept = f"{output}.partial"
     again = shlex.join(
         ["fwsim", *(word for word in sys.argv[1:] if word not in ("--force", "--resume")), "--resume"]
@@ -45,7 +50,7 @@ def run(
         advice += f"; to continue:\n  {again}"
     try:
         with progress("slots") as on_progress:
-            figures = execute(plan, output, Watch(on_progress), force=force, resume=resume)
+            figures = execute(plan, output, Watch(on_progress), said, force=force, resume=resume)
     except Interrupted as interrupt:
         say(f"{interrupt}; {advice}")
         raise typer.Exit(128 + interrupt.signal_number) from None
@@ -55,10 +60,10 @@ def run(
     except RunError as error:
         raise RunError(f"{error}\n{advice}" if is_archive(kept) else error) from None
     if as_json:
-        print_json(figures | {"archive": str(output), "notes": plan.notes})
+        print_json(figures | {"archive": output, "notes": said})
     else:
         print_summary(figures)
-        print(as_text(f"\nArchive: {output}    Draw it with: {shlex.join(['fwsim', 'report', str(output)])}"))
+        print(as_text(f"\nArchive: {output}    Draw it with: {shlex.join(['fwsim', 'report', output])}"))
 
 
 def _default_output(request: options.Request, inputs: list[str], resume: bool) -> Path:

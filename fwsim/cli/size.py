@@ -1,12 +1,13 @@
 """`fwsim size`."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 import typer
 
 from fwsim.cli import options
 from fwsim.cli.options import text
-from fwsim.cli.printing import notes, print_json, print_table, progress, say
+from fwsim.cli.printing import note, notes, print_json, print_table, progress, say
 
 
 @options.uses(options.scenario)
@@ -25,7 +26,7 @@ def size(
     The exit status is 1 if no number of them does.
     """
     from fwsim.analysis import charts, page
-    from fwsim.analysis.wording import shown
+    from fwsim.analysis.wording import Sentence, shown, verdict
     from fwsim.study import sizing
     from fwsim.study.loading import load_scenario
     from fwsim.study.recording import Watch
@@ -40,26 +41,36 @@ def size(
         table.append(
             [str(count), *(shown(name, figures[name]) for name in names), "met" * goal.met_by(figures)]
         )
-    if found.fewest is None:
-        answer = f"No size meets {goal}, of those tried up to {most:,}."
-    else:
-        answer = f"The fewest flywheels that meet {goal}: {found.fewest:,}."
+    answer: list[Sentence] = [(False, f"No size meets {goal}, of those tried up to {most:,}.")]
+    if found.fewest is not None:
+        answer = [(True, f"The fewest flywheels that meet {goal}: {found.fewest:,}.")]
+        answer += verdict(found.tried[found.fewest])
+        _warn_if_underrated(found.fewest, found.tried[found.fewest])
     if path:
         values = {count: figures[goal.figure] for count, figures in found.tried.items()}
         page.write_page(
             path,
             "How many flywheels?",
-            request.source or "",
+            request.title,
             {"Trade-off": charts.trade_off(values, goal.figure, goal.level, found.fewest)},
-            verdict=[(found.fewest is not None, answer)],
+            verdict=answer,
             table=table,
             notes=found.notes,
         )
         say(f"Plot: {path}")
     if as_json:
         curve = [{"count": count, **figures} for count, figures in found.tried.items()]
-        print_json({"target": str(goal), "count": found.fewest, "curve": curve})
+        print_json({"target": str(goal), "count": found.fewest, "curve": curve, "notes": found.notes})
     else:
         print_table(table, numbers_from=0)
-        print(f"\n{answer}")
+        print("", *(sentence for _, sentence in answer), sep="\n")
     raise typer.Exit(1 if found.fewest is None else 0)
+
+
+def _warn_if_underrated(count: int, figures: dict[str, Any]) -> None:
+    needed = math.ceil(count * figures.get("reserve_kw", 0) / figures["rating_kw"] - 1e-9)
+    if needed > count:
+        note(
+            f"{count:,} meet the target on this signal, but it takes {needed:,} to offer the reserve",
+            "warning",
+        )

@@ -45,14 +45,17 @@ def sweep(
     if output.is_file() or (not store.is_dir() and (table_path.exists() or page_path.exists())):
         raise InputError(f"{output} holds something other than a sweep; choose another folder with -o")
     cases = sweeping.cases_of(overridden(read_tables(request.source), request.overrides), varied)
-    with progress("cases") as on_progress:
-        sweeping.sweep(cases, store, workers or os.cpu_count() or 1, scheduler, on_progress)
+    try:
+        with progress("cases") as on_progress:
+            sweeping.sweep(cases, store, workers or os.cpu_count() or 1, scheduler, on_progress)
+    except KeyboardInterrupt:
+        say("interrupted; the finished cases are kept, and the same command runs the rest")
+        raise typer.Exit(130) from None
     failures = [f"{case} failed: {case.error}" for case in cases if case.error]
     if len(failures) == len(cases):
         raise InputError(f"no case could run; {failures[0]}")
 
-    said = list(dict.fromkeys(note for case in cases for note in case.figures.get("notes", [])))
-    notes(said)
+    notes(said := sweeping.notes_on(cases))
     rows = [case.row() for case in cases]
     write_rows(rows, table_path)
     names = _figure_names(figure, [case.figures for case in cases])
@@ -60,7 +63,7 @@ def sweep(
     page.write_page(
         page_path,
         f"Sweep over {', '.join(varied)}",
-        f"{len(cases)} cases" + (f" of {request.source}" if request.source else ""),
+        " · ".join(filter(None, [f"{len(cases)} cases", request.title])),
         {LABELS.get(name, name): charts.sweep_chart(rows, list(varied), name) for name in names},
         verdict=[(False, failure) for failure in failures],
         table=table,

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from pydantic import StrictBool, field_validator, model_validator
 
 from fwsim.errors import InputError, unknown
-from fwsim.schema import Delay, Duration, Fraction, NonNegative, Number, Positive, Schema
+from fwsim.schema import Delay, Droop, Duration, Fraction, NonNegative, Number, Positive, Schema
 
 MAX_POINTS = 32
 # With SoC management and no stated reserve, this share of the rating is offered and the rest steers.
@@ -47,6 +47,11 @@ class Service(NamedTuple):
     def holds_reserve(self) -> bool:
         """Its request scales with the reserve, which must be free at any moment."""
         return self.law in (Law.CURVE, Law.INERTIA, Law.REGULATION)
+
+    @property
+    def has_reserve(self) -> bool:
+        """A reserve is sold, which is the rating unless it is stated."""
+        return self.holds_reserve or self.law == Law.FAST
 
 
 def _curve(title: str, *knees: tuple[float, float], minutes: float, **others: float) -> Service:
@@ -92,12 +97,13 @@ class ServiceSettings(Schema):
     """A service and its settings, for a whole plant. docs/scenarios.md explains each key."""
 
     name: str | None = None
+    nominal_hz: Positive | None = None
     reserve_kw: Positive | None = None
     energy_rule_s: Duration | None = None
     manage_soc: StrictBool | None = None
     target_soc: Fraction | None = None
     soc_time_s: Duration | None = None
-    droop: Positive = 0.05
+    droop: Droop = 0.05
     deadband_hz: NonNegative = 0.036
     curve: list[tuple[Number, Number]] | None = None
     trigger_hz: Positive = 49.7
@@ -144,8 +150,8 @@ class ServiceSettings(Schema):
                 raise ValueError(f"{self.name} needs {key}, as in --set service.{key}=50")
         if "curve" in given and given.keys() & {"droop", "deadband_hz"}:
             raise ValueError("give a curve, or droop and deadband_hz, not both")
-        if self.droop >= 1:
-            raise ValueError(f"droop is a share, such as 0.05 for 5%, not {self.droop:g}")
+        if self.deadband_hz >= 1:
+            raise ValueError(f"deadband_hz is in Hz, such as 0.036 for 36 mHz, not {self.deadband_hz:g}")
         if not 45 <= self.trigger_hz < 50:
             raise ValueError(f"trigger_hz must lie below 50 Hz, such as 49.7, not {self.trigger_hz:g}")
         if self.ready_s < self.hold_s + self.release_s:
@@ -182,9 +188,16 @@ class ServiceSettings(Schema):
         knees = self.service.knees or droop
         return sorted({*knees, *((-hz, -share) for hz, share in knees)})
 
-    def check_nominal(self, nominal_hz: float) -> None:
+    def nominal_for(self, grid_hz: float | None) -> float:
+        """The nominal frequency to work with, on a grid that may have told its own."""
+        if grid_hz and self.nominal_hz not in (None, grid_hz):
+            raise InputError(
+                f"service.nominal_hz is {self.nominal_hz:g}, but the grid runs at {grid_hz:g} Hz"
+            )
+        nominal_hz = grid_hz or self.nominal_hz or 50.0
         if self.service.nominal_hz not in (None, nominal_hz):
             raise InputError(
                 f"{self.name or 'fcr'} is a {self.service.nominal_hz:g} Hz service, but the grid runs at "
                 f"{nominal_hz:g} Hz; use --service droop or inertia, which suit any grid"
             )
+        return nominal_hz

@@ -8,7 +8,7 @@ Per unit, with a reheater state x:
 import numpy as np
 
 from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
-from fwsim.schema import Duration, Fraction, NonNegative, Positive, Schema
+from fwsim.schema import Droop, Duration, Fraction, NonNegative, Positive, Schema
 
 AREA = record_type(
     *("slot_s", "nominal_hz"),
@@ -25,7 +25,7 @@ class AreaSettings(Schema):
     base_mw: Positive = 100.0
     inertia_s: Duration = 4.0
     damping: NonNegative = 1.0
-    droop: Positive = 0.05
+    droop: Droop = 0.05
     gain: NonNegative = 0.95
     hp_fraction: Fraction = 0.3
     reheat_s: Duration = 8.0

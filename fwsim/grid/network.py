@@ -59,9 +59,7 @@ class Grid:
 
 def need_pandapower() -> None:
     if find_spec("pandapower") is None:
-        raise InputError(
-            "power flow needs pandapower; install fwsim with its `grid` extra: pip install '.[grid]'"
-        )
+        raise InputError("power flow needs fwsim's `grid` extra: pip install pandapower mosaik-pandapower-2")
 
 
 def load_grid(name: str | None, params: dict[str, Any], file: str | None) -> Grid:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, StrictBool, model_validator
@@ -77,6 +78,10 @@ class Feed:
     def __post_init__(self) -> None:
         if self.source.kind == "frequency" and self.playback.scale != 1:
             raise InputError("a frequency cannot be scaled; change reserve_kw instead")
+
+    @property
+    def start(self) -> datetime | None:
+        return self.source.start and self.source.start + timedelta(seconds=self.playback.offset_s)
 
     def available(self, slot_s: float) -> float:
         """How many slots begin before the signal ends."""

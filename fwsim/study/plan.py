@@ -1,24 +1,23 @@
 """A scenario made ready to run: files read, defaults settled, and every mistake found before slot one."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import tomli_w
 
 from fwsim.control.laws import ControlFunction, new_controller
-from fwsim.control.services import MANAGED_RESERVE, SERVICE_FOR, Law, ServiceSettings
-from fwsim.errors import AssumptionWarning, InputError
+from fwsim.control.services import SERVICE_FOR, Law, ServiceSettings
+from fwsim.errors import InputError
 from fwsim.grid.area import AREA, AreaSettings, new_area
 from fwsim.grid.network import Grid, load_grid
 from fwsim.jit import Records
 from fwsim.model.spec import FlywheelSpec
-from fwsim.model.units import broken_assumption, new_unit
+from fwsim.model.units import new_unit
 from fwsim.schema import Schema, whole_slots
 from fwsim.study.feeds import Feed, Playback, open_feed
 from fwsim.study.scenario import Plant, Scenario
@@ -49,7 +48,6 @@ class Plan:
     grid: Grid | None
     bus_indices: dict[int | str | None, int]  # by what the scenario calls them
     function: ControlFunction | None
-    notes: list[str]
 
     @property
     def slot_s(self) -> float:
@@ -71,7 +69,7 @@ class Plan:
 
     @property
     def start(self) -> datetime | None:
-        return next(iter(_starts(self.feeds)), None)
+        return next((feed.start for feed in self.feeds if feed.start), None)
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -116,9 +114,8 @@ def make_plan(scenario: Scenario, function: ControlFunction | None = None) -> Pl
     kind = {"area": "frequency", "net load": "power"}.get(_acts_on(scenario), wanted)
     kind = signal.source.kind if signal else kind
     service = _service(scenario, kind, function)
-    nominal_hz = (scenario.area or (signal and signal.source) or service.service).nominal_hz or 50.0
-    if service.service.kind == "frequency":
-        service.check_nominal(nominal_hz)
+    grid_hz = (scenario.area or (signal and signal.source) or service).nominal_hz
+    nominal_hz = service.nominal_for(grid_hz)
 
     slots = _slots(scenario, feeds)
     if scenario.record_every_s:
@@ -147,9 +144,7 @@ def make_plan(scenario: Scenario, function: ControlFunction | None = None) -> Pl
         **{name: [_settled(feed) for feed in part] for name, part in (("load", loads), ("pv", pv)) if part},
     }
     scenario = scenario.model_copy(update=changes)
-    units = _units(scenario)
-    notes = _notes(scenario, feeds, units, slots)
-    return Plan(scenario, slots, units, signal, loads, pv, kind, nominal_hz, grid, buses, function, notes)
+    return Plan(scenario, slots, _units(scenario), signal, loads, pv, kind, nominal_hz, grid, buses, function)
 
 
 def _acts_on(scenario: Scenario) -> str:
@@ -165,7 +160,7 @@ def _service(scenario: Scenario, kind: str | None, function: ControlFunction | N
     acts_on, name = _acts_on(scenario), scenario.service.name
     if function:
         kept = scenario.service.model_dump(
-            include={"manage_soc", "target_soc", "soc_time_s"}, exclude_none=True
+            include={"nominal_hz", "manage_soc", "target_soc", "soc_time_s"}, exclude_none=True
         )
         return ServiceSettings.parse({"name": "custom", **kept})
     if name == "custom":
@@ -246,52 +241,3 @@ def _units(scenario: Scenario) -> list[Unit]:
     if count > 1:
         raise InputError(f"{count} flywheels are named {name!r}; give each its own name")
     return units
-
-
-def _starts(feeds: list[Feed]) -> list[datetime]:
-    return [f.source.start + timedelta(seconds=f.playback.offset_s) for f in feeds if f.source.start]
-
-
-def _notes(scenario: Scenario, feeds: list[Feed], units: list[Unit], slots: int) -> list[str]:
-    notes = [note for feed in feeds for note in feed.source.notes]
-    if len(starts := dict.fromkeys(start.isoformat() for start in _starts(feeds))) > 1:
-        notes.append(
-            f"the files begin at {' and '.join(starts)}, yet all are played from time 0; see offset_s"
-        )
-    if len({feed.source.duration_s for feed in feeds if feed.available(scenario.slot_s) < math.inf}) > 1:
-        notes.append(f"the files differ in length; the run lasts {slots * scenario.slot_s:.10g} s")
-
-    service, rating_kw = scenario.service, sum(unit.spec.power_kw for unit in units)
-    reserve_kw = service.reserve_for(rating_kw)
-    if reserve_kw > rating_kw * (1 + 1e-9):
-        notes.append(f"the reserve of {reserve_kw:g} kW is above the plant's rating of {rating_kw:g} kW")
-    if service.manages and service.service.holds_reserve and service.reserve_kw is None:
-        notes.append(
-            f"the reserve is {reserve_kw:g} kW, {MANAGED_RESERVE:.0%} of the rating; the rest manages SoC"
-        )
-    elif service.manages and not service.service.one_way and service.reserve_kw and reserve_kw >= rating_kw:
-        notes.append("the reserve leaves no power free, so SoC is not managed; lower --reserve-kw")
-    if not service.manages and (service.target_soc is not None or service.soc_time_s is not None):
-        notes.append("target_soc and soc_time_s do nothing without manage_soc")
-    if (
-        (scenario.load or scenario.pv)
-        and _acts_on(scenario) == "signal"
-        and not (scenario.area or scenario.network)
-    ):
-        notes.append("loads and PV do nothing here: the service acts on [signal], and there is no grid")
-
-    for name, step_s, fate in (
-        ("recorded row", scenario.record_every_s, "is shorter"),
-        (
-            "network step",
-            scenario.network and scenario.network.step_s,
-            "is incomplete, and gets no power flow",
-        ),
-    ):
-        if step_s and slots % round(step_s / scenario.slot_s):
-            notes.append(f"the run is no whole number of steps of {step_s:g} s: the last {name} {fate}")
-    doubts = (broken_assumption(unit.spec, scenario.slot_s, unit.plant.method) for unit in units)
-    if doubt := next(filter(None, doubts), None):
-        warnings.warn(doubt, AssumptionWarning, stacklevel=4)
-        notes.append(doubt)
-    return list(dict.fromkeys(notes))

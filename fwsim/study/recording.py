@@ -102,7 +102,8 @@ class Recording:
             first["units"],
             plan.kind,
             getattr(plan.signal and plan.signal.source, "period_s", 1.0),
-            plan.nominal_hz if plan.scenario.area else None,
+            plan.nominal_hz,
+            plan.scenario.area is not None,
         )
         self._state: dict[str, Records] = {
             **first,

@@ -3,7 +3,7 @@
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -19,8 +19,11 @@ from fwsim.study import simpy_engine
 from fwsim.study.loading import ScenarioSource, load_scenario
 from fwsim.study.plan import Plan, make_plan
 from fwsim.study.recording import Recording, Watch, expected_values
+from fwsim.study.remarks import notes_on
 
 Engine = Callable[[Plan, Recording], None]
+
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".json", ".toml", ".html")
 
 
 def run(
@@ -44,13 +47,15 @@ def run(
         resume: Continue the unfinished run at `output`, if there is one.
     """
     plan = make_plan(load_scenario(scenario, overrides), controller)
-    return execute(plan, output, Watch(), force=force, resume=resume) | {"notes": plan.notes}
+    notes = notes_on(plan)
+    return execute(plan, output, Watch(), notes, force=force, resume=resume) | {"notes": notes}
 
 
 def execute(
     plan: Plan,
     output: str | os.PathLike[str] | None,
     watch: Watch,
+    notes: Sequence[str] = (),
     *,
     force: bool = False,
     resume: bool = False,
@@ -64,9 +69,14 @@ def execute(
         raise InputError("--force starts again and --resume continues; give one of them")
     if any(Path(output).exists() and Path(output).samefile(name) for name in plan.inputs):
         raise InputError(f"{output} is an input of this run; write the archive elsewhere")
+    if Path(output).suffix.lower() in _OTHER_FORMATS:
+        raise InputError(
+            f"{output}: a run is written as HDF5, so end its name in .h5; "
+            "`fwsim export` and `fwsim report` then make tables and pages of it"
+        )
 
     header = Header(
-        plan.toml, plan.scenario.seed, plan.inputs, plan.notes, plan.start, plan.slots * plan.slot_s
+        plan.toml, plan.scenario.seed, plan.inputs, [*notes], plan.start, plan.slots * plan.slot_s
     )
     with Writer(output, header, force=force, resume=resume, expected_values=expected_values(plan)) as writer:
         if writer.finished:

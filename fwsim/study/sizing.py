@@ -3,13 +3,15 @@
 import math
 import operator
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from fwsim.analysis.tally import Figures
-from fwsim.control.services import Law
+from fwsim.analysis.wording import SHARES
 from fwsim.errors import InputError, unknown
-from fwsim.study.plan import make_plan
+from fwsim.study.plan import Plan, make_plan
 from fwsim.study.recording import Watch
+from fwsim.study.remarks import notes_on
 from fwsim.study.runner import execute
 from fwsim.study.scenario import Scenario
 
@@ -27,14 +29,20 @@ class Target(NamedTuple):
     def parse(cls, text: str) -> "Target":
         match = re.fullmatch(r"\s*(\w+)\s*(?:(>=|<=|>|<|=)=?\s*(\S+?)\s*(%?))?\s*", text.lower())
         try:
-            if match and match[2]:
-                level = {"true": 1.0, "false": 0.0}[match[3]] if match[3].isalpha() else float(match[3])
-                return cls(match[1], match[2], level / (100 if match[4] else 1))
+            if not (match and match[2]):
+                raise ValueError
+            level = {"true": 1.0, "false": 0.0}[match[3]] if match[3].isalpha() else float(match[3])
         except (KeyError, ValueError):
-            pass
-        raise InputError(f"{text!r} is not a target; write it in quotes, like 'availability>=0.99'")
+            raise InputError(
+                f"{text!r} is not a target; write it in quotes, like 'availability>=0.99'"
+            ) from None
+        if match[1] in SHARES and level > 1 and not match[4]:
+            raise InputError(f"{match[1]} is a share of 1; write {level / 100:g} or {level:g}%")
+        return cls(match[1], match[2], level / (100 if match[4] else 1))
 
     def __str__(self) -> str:
+        if (self.relation, self.level) == ("=", 1) and self.figure.startswith("meets_"):
+            return self.figure
         return f"{self.figure} {self.relation} {self.level:g}"
 
     def met_by(self, figures: Figures) -> bool:
@@ -53,41 +61,43 @@ class Sizing(NamedTuple):
 
 
 def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
-    """Vary `count` while the duty stays the same: one by one, then by doubling and halving."""
+    """Vary `count` while the duty stays the same. The notes are those on the answer."""
     if len(scenario.flywheel) > 1:
         raise InputError("sizing needs a scenario with one [flywheel] table")
-    plan = make_plan(scenario)
-    scenario, notes, service = plan.scenario, plan.notes, plan.scenario.service
-    if service.reserve_kw is None and (service.service.holds_reserve or service.service.law == Law.FAST):
+    plan, notes = make_plan(scenario), []
+    service = plan.scenario.service
+    if service.reserve_kw is None and service.service.has_reserve:
         reserve_kw = service.reserve_for(math.fsum(unit.spec.power_kw for unit in plan.units))
-        scenario = scenario.model_copy(
-            update={"service": service.model_copy(update={"reserve_kw": reserve_kw})}
-        )
-        notes = [*notes, f"every size is asked for the same reserve of {reserve_kw:g} kW; see --reserve-kw"]
+        service = service.model_copy(update={"reserve_kw": reserve_kw})
+        notes.append(f"every size is asked for the same reserve of {reserve_kw:g} kW; see --reserve-kw")
     tried: dict[int, Figures] = {}
+
+    def plan_for(count: int) -> Plan:
+        plant = plan.scenario.flywheel[0].model_copy(update={"count": count})
+        return plan.with_units_of(plan.scenario.model_copy(update={"flywheel": [plant], "service": service}))
 
     def meets(count: int) -> bool:
         if count not in tried:
-            plant = scenario.flywheel[0].model_copy(update={"count": count})
-            tried[count] = execute(
-                plan.with_units_of(scenario.model_copy(update={"flywheel": [plant]})), None, watch
-            )
+            tried[count] = execute(plan_for(count), None, watch)
         return target.met_by(tried[count])
 
+    fewest = _fewest(meets, most)
+    if fewest is not None:
+        for larger in (fewest + 1, math.ceil(1.5 * fewest), 2 * fewest):  # To show what more would buy.
+            meets(min(larger, most))
+    elif tried[most]["empty_s"] and not service.manages:
+        notes.append("the standing loss empties a plant of any size in time; try --manage-soc")
+    return Sizing(fewest, dict(sorted(tried.items())), notes_on(plan_for(fewest or most)) + notes)
+
+
+def _fewest(meets: Callable[[int], bool], most: int) -> int | None:
+    """One by one, then by doubling and halving."""
     failing, count = 0, 1
     while not meets(count):
         if count == most:
-            if tried[count]["empty_s"] and not service.manages:
-                notes = [*notes, "the standing loss empties a plant of any size in time; try --manage-soc"]
-            return Sizing(None, tried, notes)
+            return None
         failing, count = count, min(count + 1 if count < _ONE_BY_ONE else 2 * count, most)
     while count - failing > 1:
         middle = (failing + count) // 2
         failing, count = (failing, middle) if meets(middle) else (middle, count)
-    for larger in (
-        count + 1,
-        math.ceil(1.5 * count),
-        2 * count,
-    ):  # The curve should show what more would buy.
-        meets(min(larger, most))
-    return Sizing(count, dict(sorted(tried.items())), notes)
+    return count

@@ -4,6 +4,9 @@ import hashlib
 import itertools
 import json
 import multiprocessing
+import os
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
@@ -11,6 +14,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,6 +24,7 @@ from fwsim.errors import AssumptionWarning, InputError, RunError
 from fwsim.files import published, sha256_of
 from fwsim.signals.containers import find_files
 from fwsim.study.loading import Table, file_tables, overridden, validated
+from fwsim.study.recording import Interrupted
 from fwsim.study.runner import run
 
 MAX_CASES = 100_000
@@ -49,7 +54,7 @@ def run_case(tables: Table) -> Outcome:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AssumptionWarning)  # It is among the notes.
             return run(tables)
-    except (InputError, RunError) as error:
+    except (InputError, RunError, Interrupted) as error:
         return str(error)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
@@ -109,12 +114,31 @@ def sweep(
         on_progress(done, len(work))
 
 
+def notes_on(cases: list[Case]) -> list[str]:
+    """The notes of all cases, and what their table could mislead about."""
+    done = [case for case in cases if case.error is None]
+    notes = [note for case in done for note in case.figures["notes"]]
+    unstated = [case for case in done if "reserve_kw" not in case.tables.get("service", {})]
+    if all(len({case.figures.get(name) for case in unstated}) > 1 for name in ("rating_kw", "reserve_kw")):
+        notes.append("the reserve grows with the plant; to ask the same of every size, give --reserve-kw")
+    for key in cases[0].values:
+        results: dict[str, list[Figures]] = {}
+        for case in done:
+            results.setdefault(repr(case.values | {key: None}), []).append(case.figures)
+        pairs = [pair for alike in results.values() for pair in itertools.pairwise(alike)]
+        if pairs and all(one == other for one, other in pairs):
+            notes.append(f"{key} changes no key figure here")
+    return list(dict.fromkeys(notes))
+
+
 def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path, Outcome]]:
     if not work:
         return
     lost = []
     # Forking a process that has polars' or Numba's threads can deadlock.
-    pool = ProcessPoolExecutor(min(workers, len(work)), multiprocessing.get_context("spawn"))
+    context = multiprocessing.get_context("spawn")
+    lifeline, held_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(min(workers, len(work)), context, _start_worker, (lifeline,))
     try:
         futures: dict[Future[Outcome], Path] = {
             pool.submit(run_case, tables): path for path, tables in work.items()
@@ -124,6 +148,9 @@ def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path,
                 yield futures[future], future.result()
             except BrokenProcessPool:
                 lost.append(futures[future])
+    except BaseException:
+        held_end.close()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
     # One dying worker takes the whole pool with it, so halve the rest until the culprit runs alone.
@@ -134,11 +161,20 @@ def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path,
             yield from _on_processes({path: work[path] for path in half}, workers)
 
 
+def _start_worker(lifeline: Connection) -> None:
+    """A worker ends, within a case too, when the sweep lets go of its lifeline or is killed."""
+
+    def end_with_the_sweep() -> None:
+        lifeline.poll(None)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_the_sweep, daemon=True).start()
+
+
 def _on_cluster(work: dict[Path, Table], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
     if find_spec("distributed") is None:
-        raise InputError(
-            "--scheduler needs Dask; install fwsim with its `cluster` extra: pip install '.[cluster]'"
-        )
+        raise InputError("--scheduler needs fwsim's `cluster` extra: pip install dask distributed")
     import distributed
 
     try:
