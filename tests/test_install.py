@@ -38,7 +38,8 @@ def test_installed_copy_runs_a_bundled_scenario(origin, engine, here):
         "mosaik_adapter",
     }
 
-    installed = {"env": ENVIRONMENT | {"PYTHONPATH": str(site)}}
+    # This copy compiles afresh, and a minute's run needs no optimised code.
+    installed = {"env": ENVIRONMENT | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"}}
     done = shell(
         site / "bin/fwsim", "run", "fcr-day", "--duration", 60, "--engine", engine, "--json", **installed
     )
