@@ -124,6 +124,7 @@ def test_a_meter_that_replaces_another_is_one_signal(read):
         ("P [kW]", [500, 65535, 700], "power", [500, 700], "no reading"),
         ("P [kW]", [500, 999, 700], "power", [500, 999, 700], "999, in 1 of the rows, is taken as a value"),
         ("P [kW]", [500, 999, 1700], "power", [500, 999, 1700], None),
+        ("P [kW]", [0, 999, -999], "power", [0, 999, -999], "is taken as a value"),
         ("RegD", [0.5, -9999, -0.5], "regulation", [0.5, -0.5], "no reading"),
         ("df [mHz]", [10, -999, -10], "frequency", [50.01, 49.99], "no reading"),
     ],
@@ -132,6 +133,13 @@ def test_markers(read, header, cells, kind, values, note):
     signal = read(f"time,{header}", *timed(*cells), kind=kind)
     assert signal.values.tolist() == pytest.approx(values)
     assert note in " ".join(signal.notes) if note else not signal.notes
+
+
+@pytest.mark.parametrize(
+    ("missing", "values"), [("none", [5, -1, -9999]), ("-1", [5, -9999]), (-9999, [5, -1])]
+)
+def test_the_marker_can_be_named(read, missing, values):
+    assert read("time,P", *timed(5, -1, -9999), missing=missing, **KW).values.tolist() == values
 
 
 @pytest.mark.parametrize(

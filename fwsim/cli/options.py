@@ -60,6 +60,7 @@ def reading(
     duplicates: Annotated[
         Text, text("--duplicates", "RULE", "For equal stamps: last, first, mean or error.")
     ] = None,
+    missing: Annotated[Text, text("--missing", "X|none", "The number that stands for no reading.")] = None,
     sheet: Annotated[Text, text("--sheet", "NAME|N", "The sheet of a workbook.")] = None,
     encoding: Annotated[Text, text("--encoding", "NAME", "The code page, such as cp1250.")] = None,
     decimal: Annotated[Text, text("--decimal", ".|,", "The decimal mark.")] = None,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fwsim.signals.options import option
 from fwsim.signals.signal import Floats
 from fwsim.signals.table import Table
 
@@ -23,9 +24,15 @@ def without_markers(table: Table, values: Floats) -> Floats:
     low, high = others.min(initial=0), others.max(initial=0)
     for marker, count in zip(*np.unique(values[suspect], return_counts=True), strict=True):
         found = f"{marker:.12g}, in {count:,} of the rows,"
-        if marker < _BELOW * low or marker > _ABOVE * high > 0:
-            table.notes.append(f"{found} lies far from all other values and is taken to mean no reading")
+        far = marker < _BELOW * low or marker > _ABOVE * high > 0
+        if far and -marker not in values:  # A schedule may swing between ±999.
+            table.notes.append(
+                f"{found} lies far from all other values and is taken to mean no reading; "
+                f"{option('missing', 'none')} keeps it"
+            )
             values = np.where(values == marker, np.nan, values)
         elif not low <= marker <= high or count > max(2, _OFTEN * len(values)):
-            table.notes.append(f"{found} is taken as a value, though it may mean no reading")
+            table.notes.append(
+                f"{found} is taken as a value; {option('missing', float(marker))} would leave it out"
+            )
     return values

@@ -43,6 +43,13 @@ def _mark(value: Any) -> Any:
     )
 
 
+def _marker(value: Any) -> float | str:
+    try:
+        return "none" if _lower(value) == "none" else float(str(value))
+    except ValueError:
+        raise ValueError(f"must be a number such as -9999, or none, not {value!r}") from None
+
+
 def _zone(name: str) -> str:
     name = "UTC" if name.upper() in ("UTC", "Z") else name
     if re.fullmatch(r"[+-](0\d|1[0-4]):[0-5]\d", name):
@@ -80,6 +87,7 @@ class ReadOptions(Schema):
     max_gap_s: Duration | None = None
     gaps: Annotated[Literal["idle", "hold", "error"], _anycase] = "idle"
     duplicates: Annotated[Literal["last", "first", "mean", "error"], _anycase] | None = None
+    missing: Annotated[float | Literal["none"], BeforeValidator(_marker)] | None = None
     sheet: _Choice | None = None
     encoding: Annotated[str, AfterValidator(_codec)] | None = None
     decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None

@@ -35,6 +35,7 @@ def read_signal(
     max_gap_s: float | str | None = None,
     gaps: str | None = "idle",
     duplicates: str | None = None,
+    missing: float | str | None = None,
     sheet: int | str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -52,6 +53,7 @@ def read_signal(
     - `period_s`: the step between rows that have no times.
     - `max_gap_s`, `gaps`: the longest gap that holds the last value; "idle", "hold" or "error" beyond it.
     - `duplicates`: "last", "first", "mean" or "error", for rows with one stamp.
+    - `missing`: the number that stands for no reading, or "none".
     - `encoding`, `decimal`: a code page; "." or ",".
     """
     given = {key: value for key, value in locals().items() if key in ReadOptions.model_fields}

@@ -83,6 +83,9 @@ def convert(
     # A frequency shows its unit, and what is no reading, by its values.
     if kind != "frequency":
         suffix = suffix or _unit_of_rows(table, column)
+    if isinstance(options.missing, float):
+        values = np.where(values == options.missing, np.nan, values)
+    elif options.missing is None and kind != "frequency":
         values = without_markers(table, values)
     unit = _stated_unit(table, column, suffix, kind, options.unit)
     judged = values[~np.isnan(values)]
@@ -90,7 +93,7 @@ def convert(
     if not len(judged):
         return Converted(values, "")
     if kind == "frequency":
-        return _frequency(table, column, values, judged, unit, options.nominal_hz)
+        return _frequency(table, column, values, judged, unit, options)
     guessed = unit is None
     if kind == "regulation":
         unit = _regulation_unit(table, column, judged, unit)
@@ -158,9 +161,9 @@ def nominal_near(values_hz: Floats, given_hz: float | None = None) -> float | No
 
 
 def _frequency(
-    table: Table, column: Column, values: Floats, judged: Floats, unit: str | None, given_hz: float | None
+    table: Table, column: Column, values: Floats, judged: Floats, unit: str | None, options: ReadOptions
 ) -> Converted:
-    deviation = bool(_DEVIATION.search(column.name))
+    given_hz, deviation = options.nominal_hz, bool(_DEVIATION.search(column.name))
     if not judged.any() and unit != "mHz" and not deviation:
         return Converted(values, "")  # a dead meter, not a perfect grid
     for absolute in () if deviation and unit is None else ("Hz", "mHz"):
@@ -194,8 +197,8 @@ def _frequency(
     note = f"the values are read as a deviation in {unit} from {nominal_hz or 50:g} Hz"
     table.notes.append(note if nominal_hz else f"{note}; on another grid give {option('nominal_hz', 60)}")
     nominal_hz = nominal_hz or 50.0
-    # A marker is no valid frequency, but −999 mHz would be a valid deviation.
-    values = without_markers(table, values)
+    if options.missing is None:  # A marker is no valid frequency, but −999 mHz would be a valid deviation.
+        values = without_markers(table, values)
     return Converted(
         nominal_hz + _scaled(values, SCALES["frequency"][unit]), f"{unit} deviation", guessed, nominal_hz
     )
