@@ -47,13 +47,15 @@ def sweep_chart(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], name: st
     figure = new_figure(360, label(across), name)
     for index, (title, points) in enumerate(lines.items()):
         xs = sorted(points) if numeric else list(points)
-        style = {"name": title, "legendgroup": title, "marker_color": PALETTE[index % len(PALETTE)]}
+        style = {"name": title, "legendgroup": title, "offsetgroup": str(index)}
+        style["marker_color"] = PALETTE[index % len(PALETTE)]
         means = [sum(points[x]) / len(points[x]) for x in xs]
         mode = "lines+markers" if numeric else "markers"
         figure.add_scatter(x=xs, y=means, mode=mode, marker_size=9, showlegend=bool(others), **style)
         if any(len(values) > 1 for values in points.values()):
             each_x, each_y = [x for x in xs for _ in points[x]], [y for x in xs for y in points[x]]
             figure.add_scatter(x=each_x, y=each_y, mode="markers", opacity=0.35, showlegend=False, **style)
+    figure.update_layout(scattermode="overlay" if numeric else "group", scattergap=0.8)
     return figure.update_xaxes(type="linear" if numeric else "category")
 
 
