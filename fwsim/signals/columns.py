@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from fwsim.signals.cells import Form, has_clock, has_form
+from fwsim.signals.counters import epoch_unit, is_count, time_unit_in
 from fwsim.signals.fields import clock_from, clock_from_fields, date_from_fields, is_field
 from fwsim.signals.numbers import numbers_of, sampled
 from fwsim.signals.options import ReadOptions, option
-from fwsim.signals.stamps import epoch_unit, is_count, time_unit_in
 from fwsim.signals.table import Column, Table, listed
 from fwsim.signals.units import SCALES, nominal_near, spelled, units_in
 

@@ -11,9 +11,11 @@ from fwsim.signals.numbers import numbers_of
 from fwsim.signals.options import ReadOptions, as_they_come, option
 from fwsim.signals.shapes import refuse_several_signals, row_a_sample
 from fwsim.signals.signal import Floats
-from fwsim.signals.stamps import Stamps, day_by_day, read_stamps
+from fwsim.signals.stamps import Stamps
 from fwsim.signals.table import Column, Table
+from fwsim.signals.times import read_stamps
 from fwsim.signals.units import Converted, check_unit, convert, units_in
+from fwsim.signals.written import day_by_day
 
 # A larger share of rows with a value but no readable time is a form of time that is not understood.
 _UNREADABLE = 0.01
