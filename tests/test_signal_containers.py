@@ -222,3 +222,12 @@ def test_a_footer_record_with_no_line_end_is_not_a_cut(read):
     text = "".join(f"FREQ,201908092358{second:02},50.095\n" for second in range(40))
     assert read(f"{text}FTR,40".encode()).notes[0] == "skipped 1 line below the data: 'FTR,40'"
     assert "truncated" in read(f"{text}FREQ,2019".encode()).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("last", "count", "note"), [("49.", 6, "it is truncated"), ("49.9", 7, "may be truncated")]
+)
+def test_a_short_file_that_ends_within_a_number(read, last, count, note):
+    text = "".join(f"{START + timedelta(seconds=second)},49.987\n" for second in range(7))
+    signal = read((text.removesuffix("49.987\n") + last).encode())
+    assert (len(signal.values), note in signal.notes[0]) == (count, True)

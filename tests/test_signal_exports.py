@@ -22,9 +22,17 @@ def read(tmp_path):
 
 
 def rows(layout, step_s, count=48):
-    """`layout` may use the row's time `t`, the next row's `end`, its number `n` and its `hour` from 1."""
+    """`layout` may use the row's time `t`, the next row's `end`, its number `n` and its `hour` from 1.
+
+    `hhmm` and `hhmmss` are its time as a number, with no leading zeros.
+    """
     times = [MIDNIGHT + timedelta(seconds=step_s * n) for n in range(count + 1)]
-    return [layout.format(t=times[n], end=times[n + 1], n=n, hour=times[n].hour + 1) for n in range(count)]
+    return [
+        layout.format(
+            t=t, end=times[n + 1], n=n, hour=t.hour + 1, hhmm=int(f"{t:%H%M}"), hhmmss=int(f"{t:%H%M%S}")
+        )
+        for n, t in enumerate(times[:-1])
+    ]
 
 
 def timed(*values):
@@ -49,6 +57,10 @@ def timed(*values):
         ("", "{t:%a %b %d %H:%M:%S} CEST {t.year} {n}", 1, "+02:00"),
         ("time,P", "{t:%Y%m%d:%H%M},{n}", 3600, ""),
         ("time,P", "{t:%d/%b/%Y:%H:%M:%S} +0200,{n}", 1, "+02:00"),
+        ("time;P", "{t:%H:%M:%S %d.%m.%Y};{n}", 1, ""),
+        ("time,P", "{t:%H:%M:%S %d.%m.%Y},{n}", 1, ""),
+        ("date,time,P", "{t:%Y%m%d},{hhmmss},{n}", 900, ""),
+        ("date,time,P", "{t:%Y%m%d},{hhmm},{n}", 1800, ""),
         ("time,P", "{t:%Y%m%d%H},{n}", 3600, ""),
         ("time,P", "{t:%Y-%m-%dT%H},{n}", 3600, ""),
         ("time,P", "{t:%Y-%m-%d %H:%M:%S}:{n:03},{n}", 0.001, ""),
@@ -78,6 +90,12 @@ def test_layouts(read, header, layout, step_s, zone):
     [
         ("Time;P", "{t:%H:%M}-{end:%H:%M};{n}", 1800),
         ("Month,Day,Hour,Minute,P", "{t:%m,%d,%H,%M},{n}", 3600),
+        ("time,P", "{t:%H%M},{n}", 1800),
+        ("time,P", "{t:%H%M},{n}", 3600),
+        ("time,P", "{hhmm},{n}", 1800),
+        ("time (hhmm),P", "{t:%H%M},{n}", 900),
+        ("time,P", "{t:%H%M%S},{n}", 15),
+        ("time,P", "{hhmmss},{n}", 900),
         ("elapsed,P", "{n} days 00:00:00,{n}", 86400),
     ],
 )
@@ -97,6 +115,17 @@ def test_hours_ending_run_evenly_through_a_clock_change(read, day, hours):
 def test_a_column_of_zones_settles_the_repeated_hour(read):
     lines = ["2024-11-03 01:00:00,EDT,1", "2024-11-03 01:00:00,EST,2", "2024-11-03 02:00:00,EST,3"]
     assert read("Time Stamp,Time Zone,Load", *lines, **KW).time_s.tolist() == [0, 3600, 7200]
+
+
+@pytest.mark.parametrize(("time_unit", "period_s"), [("min", 900), ("s", 15)])
+def test_the_unit_names_the_last_field_of_four_digits(read, time_unit, period_s):
+    signal = read("time,P", *rows("{t:%H%M},{n}", 900), time_unit=time_unit, **KW)
+    assert signal.time_s.tolist() == [period_s * n for n in range(48)]
+
+
+def test_a_counter_with_one_gap_is_no_clock(read):
+    times = [*range(60), *range(100, 130)]
+    assert read("time,P", *(f"{t},1" for t in times), time_unit="s", **KW).time_s.tolist() == times
 
 
 def test_a_row_a_day(read):
@@ -159,6 +188,8 @@ def test_the_marker_can_be_named(read, missing, values):
             "several rows a day.*--time-column none",
         ),
         (["Date,Hour,P", *(f"2024-10-27,{hour},1" for hour in range(1, 26))], KW, "counts past 24"),
+        (["time,P", *rows("{t:%H%M},{n}", 900)], KW, "hours and minutes, or minutes and seconds"),
+        (["time,P", *(f"{50 * n},1" for n in range(48))], KW, "nothing says in which unit"),
         (["time,P", *rows("{t:%y%m%d%H%M},{n}", 900)], KW, "may be Unix time"),
         (["time,P", *rows("{t:%b %d} 10:10:{n:02},{n}", 1)], KW, "times like 'May 14 10:10:24'"),
     ],

@@ -59,12 +59,13 @@ STAMP = (
 CLOCK = rf"(?i)^(?:(?P<days>[0-9]{{1,5}}) days?,? )?(?P<clock>{_CLOCK}){_ENDING}"
 _CTIME = rf"{_WEEKDAY}({_MONTH}) +([0-9]{{1,2}}) +({_CLOCK}(?: {_HALF})?(?: (?:{_ZONE}))?) +([0-9]{{4}})"
 RESPELLINGS = {
+    rf"(?i)^({_CLOCK}(?: {_HALF})?) +({_WRITTEN_DATE})$": "${2} ${1}",
     rf"(?i)^{_CTIME}$": "${1} ${2} ${4} ${3}",
     rf"(?i)^({_COMPACT_DATE}|{_DAY}/{_MONTH}/[0-9]{{4}}):([0-9].*)$": "${1} ${2}",
     rf"(?i)^({_COMPACT_DATE}|[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}t)([0-2][0-9])(z?)$": "${1}${2}00${3}",
 }
-"""Stamps that `STAMP` cannot take without taking too much: the year last, a colon after the date, an hour
-alone. Each pattern comes with what turns it into a usual one."""
+"""Stamps that `STAMP` cannot take without taking too much: the date or the year last, a colon after the date,
+an hour alone. Each pattern comes with what turns it into a usual one."""
 WORD = (
     rf'(?i)"[^"]*"|{_CTIME}\b|[0-9]+ days?,? {_CLOCK}|(?:{_WRITTEN_DATE})\b\S*'
     rf"|\S*{_CLOCK}(?:\s+{_HALF}\b)?(?:\s+(?:[-+]0[0-9]:?[0-9]{{2}}|[-+]1[0-4]:[0-9]{{2}}|{_ZONE_NAME})\b)?\S*|\S+"

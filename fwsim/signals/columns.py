@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fwsim.signals.cells import Form, has_clock, has_form
-from fwsim.signals.counters import epoch_unit, is_count, time_unit_in
+from fwsim.signals.counters import epoch_unit, is_count, time_unit_in, unpadded_clock
 from fwsim.signals.fields import clock_from, clock_from_fields, date_from_fields, is_field
 from fwsim.signals.numbers import numbers_of, sampled
 from fwsim.signals.options import ReadOptions, option
@@ -77,7 +77,9 @@ def _is_time_in_digits(column: Column, several_a_day: bool) -> bool:
     named = several_a_day and _is_named_time(column)
     clock = "[0-2][0-9][0-5][0-9](?:[0-5][0-9])" + "?" * named
     clocks = (re.fullmatch(clock, cell) for cell in column.sample if cell)
-    return column.form is Form.NUMBER and (all(clocks) or (named and is_count(column)))
+    return column.form is Form.NUMBER and (
+        all(clocks) or (named and (is_count(column) or bool(unpadded_clock(column))))
+    )
 
 
 def _named_times(table: Table, wanted: int | str | tuple[int | str, ...]) -> list[Column]:

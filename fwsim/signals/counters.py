@@ -7,6 +7,7 @@ from datetime import UTC
 import numpy as np
 import polars as pl
 
+from fwsim.signals.cells import Form
 from fwsim.signals.numbers import numbers_of, sampled
 from fwsim.signals.options import TIME_UNITS_US, ReadOptions, as_they_come, option
 from fwsim.signals.signal import Floats
@@ -55,17 +56,15 @@ def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps
     values = numbers_of(table, column, options.decimal, large=True).values
     unix_unit = unix_unit or epoch_unit(values[~np.isnan(values)][:1000])
     unit = options.time_unit or time_unit_in(column.name) or unix_unit
-    if unit is None and _is_hhmmss(values):
-        table.notes.append(f"{column} is read as hours, minutes and seconds run together")
-        clocks = pl.Series(values).cast(pl.Int64).cast(pl.String).str.zfill(6)
-        cells = clocks.str.replace("(..)(..)(..)", "${1}:${2}:${3}")
-        return times_of_day(table, replace(column, cells=lambda: cells), options)
+    if (unit is None or options.time_unit) and (clock := clock_in_digits(column, options.time_unit)):
+        table.notes.append(f"{column} is read as a time of day with its colons left out")
+        return times_of_day(table, clock, options)
     serial = bool(np.all((values > _SERIAL_DAYS[0]) & (values < _SERIAL_DAYS[1]) | np.isnan(values)))
     if unit is None:
         likely = "d" if serial else "s"
         raise table.error(
             f"{column} counts up, but nothing says in which unit; give {option('time_unit', likely)} "
-            f"if it is the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"
+            f"if it counts the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"
         )
     dated = unit == unix_unit and "elapsed" not in column.name.lower()
     if dated and not options.time_unit and _is_yymmddhhmm(values):
@@ -92,12 +91,40 @@ def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps
     return Stamps(micros, readable, dated, UTC if dated else None)
 
 
-def _is_hhmmss(values: Floats) -> bool:
-    """Whether numbers step from 59 to 100, as no counter does."""
+def clock_in_digits(column: Column, time_unit: str | None) -> Column | None:
+    """`column` with colons, if it holds times like 235958 or 2359, which leap from 59 to 100."""
+    if time_unit not in (None, "min", "s"):
+        return None
+    cells = column.cells().cast(pl.String)
+    numbers = cells.cast(pl.Float64, strict=False)
+    values = numbers.drop_nulls().to_numpy()
     possible = (
         (values % 1 == 0) & (values % 100 < 60) & (values % 10_000 < 6000) & (abs(values - 12e4) <= 12e4)
     )
-    return bool(possible.all() and np.ptp(values) > 100 and np.ptp(values % 100) >= 30)
+    if len(values) < 2 or not possible.all() or values.max() < 100:
+        return None
+    padded = cells.str.contains("^0[0-9]{3}$|^0[0-9]{5}$").any()
+    width = 6 if values.max() > 5959 or cells.str.contains("^0[0-9]{5}$").any() else 4
+    steps = np.diff(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100)
+    # How many more steps are alike on a clock than on a counter. One leap may be a gap.
+    evidence = _alike(steps) - _alike(np.diff(values))
+    if evidence < (
+        0 if padded and time_unit != "s" else 1 if padded or (width == 6 and not time_unit) else 2
+    ):
+        return None
+    digits = numbers.cast(pl.Int64).cast(pl.String).str.zfill(width)
+    clocks = digits.str.replace_all("(..)", "${1}:").str.strip_suffix(":")
+    return replace(column, form=Form.CLOCK, cells=lambda: clocks)
+
+
+def unpadded_clock(column: Column) -> Column | None:
+    """Beside a date, four digits are hours and minutes only if they reach the last hour of the day."""
+    clock = clock_in_digits(column, None)
+    return clock if clock and clock.cells().str.contains("^23:|:..:").any() else None
+
+
+def _alike(steps: Floats) -> int:
+    return int(np.unique(steps, return_counts=True)[1].max())
 
 
 def _is_yymmddhhmm(values: Floats) -> bool:

@@ -65,11 +65,16 @@ def text_table(text: bytes, name: str, decimal: str | None, separator: str | Non
     names, header_lines = find_header(lines[:first].to_list(), separator, pattern.forms)
 
     notes = []
-    if stop >= len(lines) - 1 and not text.endswith((b"\n", b"\r")) and _is_cut(lines[first:], separator):
+    unended = not text.endswith((b"\n", b"\r"))
+    if unended and stop >= len(lines) - 1 and _is_cut(lines[first:], separator):
         stop = len(lines) - 1
         notes.append(f"the file ends within line {numbered['line'][-1]}, which was left out: it is truncated")
     elif stop < len(lines):
         notes.append(f"skipped {_count(len(lines) - stop)} below the data: {_quoted(lines[stop])}")
+    elif unended and _ends_short(lines[first:], separator):
+        notes.append(
+            f"line {numbered['line'][-1]} is short and has no line end, so the file may be truncated"
+        )
     if first > header_lines:
         notes.append(f"skipped {_count(first - header_lines)} above the data: {_quoted(lines[0])}")
     body = numbered[first:stop]
@@ -143,10 +148,23 @@ def _is_cut(lines: pl.Series, separator: str) -> bool:
         or (len(tags) == 1 and not min(tags).startswith(last[0]))
     ):
         return False
-    if len(last) < min(map(len, before)):
+    if len(last) < min(map(len, before)) or (
+        re.fullmatch(r"[-+]?[0-9]+[.,]", last[-1]) and min(decimals) != 1
+    ):
         return True
     fixed = len(set(decimals)) == 1 and len(before) > 20 and re.fullmatch(r"[-+0-9.,]*", last[-1])
     return bool(fixed) and len(re.sub(r"^[^.,]*", "", last[-1])) < decimals[0]
+
+
+def _ends_short(lines: pl.Series, separator: str) -> bool:
+    """Whether the last cell is a number, other than 0, with fewer digits than all above it."""
+    *before, last = (row[-1] for row in rows_of(lines.tail(30), separator))
+    return bool(
+        len(before) > 1
+        and re.fullmatch("[-+]?[0-9][0-9.,]*", last)
+        and last != "0"
+        and len(last) < min(map(len, before))
+    )
 
 
 def _splits_decimals(table: Table, lines: pl.Series, above: pl.Series, decimal: str | None) -> bool:

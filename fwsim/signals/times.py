@@ -7,7 +7,7 @@ from datetime import timedelta, timezone
 import polars as pl
 
 from fwsim.signals.cells import RESPELLINGS, Form
-from fwsim.signals.counters import counted_stamps, is_count
+from fwsim.signals.counters import counted_stamps, is_count, unpadded_clock
 from fwsim.signals.fields import HOUR_ENDING
 from fwsim.signals.options import ReadOptions
 from fwsim.signals.stamps import HOUR_US, Stamps, from_series, utc_offset_us, zone_of
@@ -52,7 +52,9 @@ def _date_and_time(table: Table, date: Column, time: Column, options: ReadOption
     dates = date.cells().cast(pl.String).str.replace(r"[T ]0?0:00[:.0]*$", "")
     # A date may be written only where it changes.
     dates = dates.replace("", None).forward_fill()
-    if time.form is Form.NUMBER and (options.time_unit or is_count(time)):
+    if time.form is Form.NUMBER and not (options.time_unit or is_count(time)):
+        time = unpadded_clock(time) or time
+    elif time.form is Form.NUMBER:
         days, since = written_stamps(table, date, dates, options), counted_stamps(table, time, options)
         if since.dated:
             return since

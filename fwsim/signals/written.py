@@ -149,11 +149,11 @@ def _minutes_first(table: Table, column: Column, parts: pl.DataFrame, time_unit:
         return time_unit == "s"
     name = column.name.lower()
     # Spreadsheets show 12:34:56.7 as 34:56.7.
-    if clocks.str.contains("[.,]").any() or "mm:ss" in name:
+    if clocks.str.contains("[.,]").any() or re.search("mm:?ss", name):
         return True
     leading = clocks.str.extract("^([0-9]+)").cast(pl.Int64).max()
     daily = any(re.match(STAMP, other.name) for other in table.columns)
-    if daily or "hh:mm" in name or leading == 23 or (leading == 24 and clocks[-1] == "24:00"):
+    if daily or re.search("hh:?mm", name) or leading == 23 or (leading == 24 and clocks[-1] == "24:00"):
         return False
     raise table.error(
         f"times like {clocks[-1]!r} may be hours and minutes, or minutes and seconds; "
