@@ -1,6 +1,7 @@
 """The controller simulator: one entity runs a service for one flywheel."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from mosaik_adapter.base import KW_PER_MW, RecordSim
 _SETTINGS = ServiceSettings.model_fields.keys() - {"name"}
 _SIGNAL_ATTRS = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW], P_load[MW] or P_gen[MW]"}
 _FARTHEST_HZ = 5.0
+_FARTHEST_REGULATION = 1.01
 
 
 class _Params(Device):
@@ -62,7 +64,8 @@ class ControllerSim(RecordSim):
         }
         self._load_sign = np.where(self._records["law"] == Law.SMOOTH, -1.0, 1.0)
         self._needs_soc = np.array([settings.manages for settings in self._settings])
-        self._checked = np.zeros(len(kinds), bool)
+        self._checked, self._warned = np.zeros(len(kinds), bool), False
+        self._has_service = self._records["law"] != Law.GIVEN
         self._command, self._management = np.zeros(len(kinds)), np.zeros(len(kinds))
 
     def _combined(self, eid: str, attr: str, standing: dict[str, float]) -> float:
@@ -82,6 +85,8 @@ class ControllerSim(RecordSim):
             self._checked |= ~silent
         self._coverage = np.where(silent, 0.0, self._input("coverage"))
         time_s = (self.first_slot + slot) * self.slot_s
+        if not self._warned:
+            self._warn_if_invalid(signals, time_s)
         for k, function in self._functions.items():
             self._records["given_kw"][k] = ask(function, time_s, [float(self._signal[k])], [float(soc[k])])[0]
             if silent[k]:  # A function of time alone needs no signal.
@@ -121,6 +126,18 @@ class ControllerSim(RecordSim):
                     f"{where}: f[Hz] is {frequency_hz:g}, but {settings.name} is set for {nominal_hz:g} Hz; "
                     "droop and inertia take any nominal_hz"
                 )
+
+    def _warn_if_invalid(self, signals: dict[str, Floats], time_s: float) -> None:
+        """No error, because an area's model or a scaled signal may really give such a value."""
+        invalid = np.abs(signals["frequency"] - self._records["nominal_hz"]) > _FARTHEST_HZ
+        invalid |= np.abs(signals["regulation"]) > _FARTHEST_REGULATION
+        if (invalid := invalid & self._has_service).any():
+            k, self._warned = int(invalid.argmax()), True
+            warnings.warn(
+                f"{self.sid}.{self.MODEL}-{k} acts on {self._signal[k]:g} at {time_s:g} s, but a frequency "
+                "lies within 5 Hz of nominal and a regulation signal in −1..1; check its source",
+                stacklevel=1,
+            )
 
     def _output(self, attr: str) -> Floats:
         match attr:

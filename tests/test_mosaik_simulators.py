@@ -218,3 +218,15 @@ def test_a_recorder_that_begins_late_keeps_its_time_axis(tmp_path):
         world.run(4, print_progress=False)
     with fwsim.open_archive(tmp_path / "late.h5") as archive:
         np.testing.assert_array_equal(archive["foreign/Script-0.script-0.x"], [np.nan, np.nan, 3, 4])
+
+
+@pytest.mark.parametrize(
+    ("service", "attr", "values"),
+    [("fcr", "f[Hz]", [50.1, 0.0, 0.0]), ("regulation", "regulation", [1, 50, 50])],
+)
+def test_an_impossible_signal_gets_one_warning(service, attr, values):
+    with new_world() as world:
+        feed(world, values, world.start("Controller", "c").Controller(service=service), attr)
+        with pytest.warns(UserWarning, match=f"c.Controller-0 acts on {values[1]:g} at 1 s") as given:
+            world.run(3, print_progress=False)
+    assert sum("acts on" in str(warning.message) for warning in given) == 1
