@@ -117,6 +117,8 @@ def duration_s(value: float | str, name: str) -> float:
 
 def whole_slots(span_s: float, slot_s: float, name: str) -> int:
     """How many slots `span_s` holds, which must be a whole number."""
+    if span_s / slot_s > 2**53:
+        raise InputError(f"{name} ({span_s:g} s) has too many steps of {slot_s:g} s to count")
     count = round(span_s / slot_s)
     if count < 1 or not math.isclose(count * slot_s, span_s, rel_tol=1e-12):
         raise InputError(f"{name} ({span_s:g} s) must be a whole number of steps of {slot_s:g} s")

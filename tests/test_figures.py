@@ -159,6 +159,16 @@ def test_peak_reduction_stops_at_the_rating():
     assert (figures["peak_kw"], figures["peak_without_kw"], figures["peak_reduction_kw"]) == (250, 350, 100)
 
 
+def test_extremes_count_in_a_slot_that_the_signal_covers_in_part():
+    """The second minute has 30 s of signal."""
+    service = {"name": "peak-shaving", "limit_kw": 200}
+    load = {"signal": signal_table(".", "power", [100, 100, 700], 30), "service": service}
+    figures = fwsim.run(load | {"slot_s": 60, "flywheel": IDEAL})
+    assert (figures["peak_without_kw"], figures["peak_kw"]) == pytest.approx((350, 250))
+    figures = fwsim.run({"signal": signal_table(".", "frequency", [49.9, 49.9, 49.6], 30), "slot_s": 60})
+    assert (figures["nadir_hz"], figures["zenith_hz"]) == pytest.approx((49.6, 49.9))
+
+
 def test_ramp_violations_are_counted_with_and_without():
     signal = signal_table(".", "power", [0, 50, 0, 0, 300, 300])
     figures = fwsim.run(

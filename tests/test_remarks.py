@@ -43,6 +43,7 @@ def test_a_standby_loss_in_watts():
         ("area.droop", 5, "such as 0.05 for 5%"),
         ("service.droop", 5, "such as 0.05 for 5%"),
         ("service.deadband_hz", 36, "0.036 for 36 mHz"),
+        ("record_every_s", 1e30, "too many steps"),
         ("service.nominal_hz", 60, "but the grid runs at 50 Hz"),
     ],
 )

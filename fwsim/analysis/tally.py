@@ -18,7 +18,7 @@ _SERVICE = record_type(
     *("slots", "idle_slots", "idle_full_slots", "idle_empty_slots", "soc_min", "soc_max"),
     *("requested", "missed", "error", "managed_in", "managed_out"),  # sums of kW
 )
-# What one series did, between slots that both had a signal.
+# What one series did. Changes count only between slots that both had a signal throughout.
 _COURSE = record_type("lowest", "lowest_slot", "highest", "travel", "steepest", "too_steep", "last", "slots")
 
 
@@ -74,14 +74,21 @@ def _add_service(sums: Records, block: Block, aux_kw: float, shares: Floats) -> 
 
 
 @compiled
-def _add_course(courses: Records, values: Floats, coverage: Floats, step_limit: float) -> None:
+def _add_course(courses: Records, values: Floats, coverage: Floats, step_limit: float, idle: float) -> None:
+    """A slot's mean has `idle` where its signal had a gap. Give NaN to take each mean as it is."""
     c = courses[0]
     for k in range(len(values)):
-        value = values[k] if coverage[k] == 1 else math.nan  # NaN passes none of the tests below.
-        if value < c.lowest:
-            c.lowest, c.lowest_slot = value, c.slots + k
-        if value > c.highest:
-            c.highest = value
+        value = level = values[k]
+        if coverage[k] < 1:
+            value = math.nan  # It passes none of the tests below: the edge of a gap is no change.
+            if not math.isnan(idle):
+                level = idle + (level - idle) / coverage[k] if coverage[k] > 1e-6 else math.nan
+            elif coverage[k] == 0 and level == 0:
+                level = math.nan
+        if level < c.lowest:
+            c.lowest, c.lowest_slot = level, c.slots + k
+        if level > c.highest:
+            c.highest = level
         change = abs(value - c.last)
         if change >= 0:
             c.travel += change
@@ -131,15 +138,16 @@ class Tally:
         request, answer, power = _add_service(self.state["sums"], block, self._aux_kw, self._shares)
         # Rounding must not count as a violation when the ramp sits exactly on its limit.
         ramp_kw = (self._settings.ramp_kw_per_s or math.inf) * self._slot_s * (1 + 1e-9)
-        _add_course(self.state["signal"], block.signal, block.coverage, ramp_kw)
+        idle = self._nominal_hz if self._kind == "frequency" else math.nan
+        _add_course(self.state["signal"], block.signal, block.coverage, ramp_kw, idle)
         if law in (Law.PEAK, Law.SMOOTH):
             net = block.signal + power if law == Law.PEAK else block.signal - power
-            _add_course(self.state["net"], net, block.coverage, ramp_kw)
+            _add_course(self.state["net"], net, block.coverage, ramp_kw, idle)
         if law == Law.REGULATION:
             called = block.coverage > 0
             add_to_scores(self.state["scores"], request[called], answer[called], self._slot_s)
         for name, frequency in zip(("area", "area_without"), block.area_hz.T, strict=False):
-            _add_course(self.state[name], frequency.copy(), np.ones(len(frequency)), math.inf)
+            _add_course(self.state[name], frequency.copy(), np.ones(len(frequency)), math.inf, math.nan)
 
     def figures(self, units: Records) -> Figures:
         """All figures, for `units` as they stand after the last slot added."""
