@@ -106,11 +106,11 @@ def clock_in_digits(column: Column, time_unit: str | None) -> Column | None:
     padded = cells.str.contains("^0[0-9]{3}$|^0[0-9]{5}$").any()
     width = 6 if values.max() > 5959 or cells.str.contains("^0[0-9]{5}$").any() else 4
     steps = np.diff(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100)
-    # How many more steps are alike on a clock than on a counter. One leap may be a gap.
-    evidence = _alike(steps) - _alike(np.diff(values))
-    if evidence < (
-        0 if padded and time_unit != "s" else 1 if padded or (width == 6 and not time_unit) else 2
-    ):
+    # More steps must be alike on a clock than on a counter. One leap may be a gap, unless the form tells too.
+    needed = 1 if padded or (width == 6 and not time_unit) else 2
+    if padded and time_unit != "s":  # Whole hours step evenly on both.
+        needed = 0
+    if _alike(steps) - _alike(np.diff(values)) < needed:
         return None
     digits = numbers.cast(pl.Int64).cast(pl.String).str.zfill(width)
     clocks = digits.str.replace_all("(..)", "${1}:").str.strip_suffix(":")
