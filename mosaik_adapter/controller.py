@@ -12,12 +12,11 @@ from fwsim.errors import InputError
 from fwsim.jit import Floats
 from fwsim.model.presets import Device
 from fwsim.schema import Efficiency
+from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
 from mosaik_adapter.base import KW_PER_MW, RecordSim
 
 _SETTINGS = ServiceSettings.model_fields.keys() - {"name"}
 _SIGNAL_ATTRS = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW], P_load[MW] or P_gen[MW]"}
-_FARTHEST_HZ = 5.0
-_FARTHEST_REGULATION = 1.01
 
 
 class _Params(Device):
@@ -119,7 +118,7 @@ class ControllerSim(RecordSim):
             frequency_hz, nominal_hz = signals["frequency"][k], self._records["nominal_hz"][k]
             if (
                 settings.service.kind
-                and abs(frequency_hz - nominal_hz) > _FARTHEST_HZ
+                and abs(frequency_hz - nominal_hz) > VALID_BAND_HZ
                 and not self.first_slot
             ):
                 raise InputError(
@@ -129,8 +128,8 @@ class ControllerSim(RecordSim):
 
     def _warn_if_invalid(self, signals: dict[str, Floats], time_s: float) -> None:
         """No error, because an area's model or a scaled signal may really give such a value."""
-        invalid = np.abs(signals["frequency"] - self._records["nominal_hz"]) > _FARTHEST_HZ
-        invalid |= np.abs(signals["regulation"]) > _FARTHEST_REGULATION
+        invalid = np.abs(signals["frequency"] - self._records["nominal_hz"]) > VALID_BAND_HZ
+        invalid |= np.abs(signals["regulation"]) > VALID_REGULATION
         if (invalid := invalid & self._has_service).any():
             k, self._warned = int(invalid.argmax()), True
             warnings.warn(

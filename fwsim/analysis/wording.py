@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
+from fwsim.signals.limits import VALID_BAND_HZ
+
 Sentence: TypeAlias = tuple[bool | None, str]
 """Of a verdict: marked as good, bad or neither."""
 
@@ -58,8 +60,6 @@ LABELS = {name: label for section in SECTIONS.values() for name, label in sectio
 _PASSING_SCORE = 0.75
 # A jump of the load passes in part before any converter responds, so a slight excess is no failure.
 _SLIGHT_EXCESS = 0.02
-# Protection would have acted long before.
-_FARTHEST_HZ = 5.0
 
 SHARES = ("delivered_share", "availability", "round_trip_efficiency", "soc_min", "soc_max")
 _UNITS = {"_kw_per_s": "kW/s", "_hz_per_s": "Hz/s", "_kwh": "kWh", "_kw": "kW", "_hz": "Hz", "_pu": "pu"}
@@ -166,6 +166,6 @@ def _grid(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sen
             yield None, f"The {what} goes from {say(_without(name))} to {say(name)}."
     if figures.get("nadir_without_hz") is not None:
         off_hz = max(abs(figures[name] - figures["nominal_hz"]) for name in ("nadir_hz", "zenith_hz"))
-        if off_hz > _FARTHEST_HZ:
+        if off_hz > VALID_BAND_HZ:
             text = f"The area strays {off_hz:.1f} Hz from nominal, where its linear model does not hold."
             yield False, f"{text} Its loads are changes from a balance: compare them with base_mw."

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. All lie far above real use."""
+"""Sizes and values past which input is refused. All lie far above real use."""
 
 MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 20_000
@@ -11,3 +11,8 @@ MAX_NESTING = 3
 """Archives within archives."""
 MAX_SLOTS = 500_000_000
 """In one call of `slots`. A longer run asks for its slots in blocks."""
+
+VALID_BAND_HZ = 5.0
+"""A frequency further from nominal is no reading of a live grid."""
+VALID_REGULATION = 1.01
+"""Rounding may take a regulation signal this far past ±1."""

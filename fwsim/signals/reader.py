@@ -8,11 +8,11 @@ import numpy as np
 
 from fwsim.errors import InputError, unknown
 from fwsim.signals.containers import find_files, tables_of
+from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.signal import KINDS, ROUNDING_S, Floats, Signal
 from fwsim.signals.timeline import Timeline, join, merge_duplicates
 from fwsim.signals.tracks import Track, read_track
-from fwsim.signals.units import VALID_BAND_HZ
 
 __all__ = ["find_files", "read_signal"]
 
@@ -133,7 +133,7 @@ def _drop_flaws(line: Timeline, kind: str, nominal_hz: float | None) -> dict[str
         low, high = nominal_hz - VALID_BAND_HZ, nominal_hz + VALID_BAND_HZ
         rule = f"more than {VALID_BAND_HZ:g} Hz from {nominal_hz:g} Hz"
     elif kind == "regulation":
-        low, high, rule = -1.01, 1.01, "outside −1..1"
+        low, high, rule = -VALID_REGULATION, VALID_REGULATION, "outside −1..1"
     invalid = np.flatnonzero((values < low) | (values > high))
     if missing + len(invalid) == len(values) or (kind == "frequency" and not nominal_hz):
         raise InputError(f"{line.name} has no valid values")

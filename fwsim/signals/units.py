@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.errors import InputError, suggest
+from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
 from fwsim.signals.markers import without_markers
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.signal import Floats
@@ -18,7 +19,6 @@ SCALES = {
     "power": {"kW": 1.0, "W": 1e-3, "MW": 1e3, "GW": 1e6, "mW": 1e-6},
     "speed": {"rpm": 1.0, "rad/s": 30 / math.pi},
 }
-VALID_BAND_HZ = 5.0
 
 _SPELLINGS = {
     **{"hz": "Hz", "hertz": "Hz", "mhz": "mHz", "millihertz": "mHz"},
@@ -232,13 +232,13 @@ def _deviation_unit(values: Floats) -> str | None:
 
 def _regulation_unit(table: Table, column: Column, values: Floats, unit: str | None) -> str:
     peak = np.quantile(np.abs(values), 0.99, method="lower")
-    if unit is None and peak <= 1.01:
+    if unit is None and peak <= VALID_REGULATION:
         return "pu"
     # A smaller swing, or one to a single side, is as likely to be megawatts or hertz.
     if unit is None and 50 <= peak <= 101 and values.min() < 0 < values.max():
         table.notes.append(f"the values reach ±{peak:g}, so they are read as percent")
         return "%"
-    if unit is None or peak * SCALES["regulation"][unit] > 1.01:
+    if unit is None or peak * SCALES["regulation"][unit] > VALID_REGULATION:
         raise table.error(
             f"{column} runs from {values.min():g} to {values.max():g}, but regulation lies within −1..1; "
             f"give {option('unit', 'percent')} if it is in percent, or read it as power"
