@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from fwsim.process import FlywheelState as FlywheelState
     from fwsim.signals.reader import read_signal as read_signal
     from fwsim.signals.signal import Signal as Signal
+    from fwsim.signals.synthetic import synthetic as synthetic
     from fwsim.study.runner import run as run
 
 # Loaded on first use, so that `fwsim --help` does not wait for Numba, polars and HDF5.
@@ -53,6 +54,7 @@ _HOMES = {
     "self_discharge_factor": "model.paper",
     "simulate": "model.trace",
     "slot_energy_kwh": "model.paper",
+    "synthetic": "signals.synthetic",
 }
 __all__ = list(_HOMES)
 

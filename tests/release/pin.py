@@ -1,0 +1,115 @@
+"""Record what a release offers and gives: `python pin.py FOLDER`, with that release on the import path.
+
+Run it once for each release. What it wrote for an earlier one never changes.
+"""
+
+import inspect
+import json
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import typer.main
+from pydantic import BaseModel
+
+import fwsim
+import mosaik_adapter
+from fwsim.cli import app
+
+FOREIGN = {"name": "meter", "python": "simulators:Script", "model": "Script", "record": "out"}
+FINISHED = {
+    "fcr-day": {"record_every_s": "15min"},
+    "fcr-year": {"record_every_s": "6h", "duration_s": "10d"},
+    "feeder": {"record_every_s": 10, "duration_s": 200},
+    "load-step": {"record_every_s": 0.5},
+    "peak-shaving": {"record_every_s": 60},
+    "pv-smoothing": {"record_every_s": 200},
+    "regulation": {"record_every_s": "15min"},
+}
+INTERRUPTED = {
+    "regulation": {"record_every_s": "7h", "duration_s": "10d", "flywheel.copies": 2, "flywheel.spread": 0.2},
+    "load-step": {"record_every_s": 0.3, "duration_s": 3, "engine": "mosaik"},
+    "feeder": {"record_every_s": 10, "duration_s": 60},
+}
+
+
+def parameters(function):
+    return [
+        f"{p.name}: {p.kind.name} = {p.default!r}" for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def names_in(thing):
+    """Of a function, its parameters in order. Of a class, those of its public methods too."""
+    if isinstance(thing, type) and issubclass(thing, BaseException):
+        return {"": [base.__name__ for base in thing.__mro__]}
+    names = {"": parameters(thing)}
+    if isinstance(thing, type):
+        for name in {*dir(thing), *getattr(thing, "model_fields", ())} - {*dir(BaseModel), *dir(tuple)}:
+            if not name.startswith("_"):
+                member = getattr(thing, name, None)
+                names[name] = parameters(member) if callable(member) else []
+    return names
+
+
+def keys_in(schema, definitions, prefix=""):
+    if "$ref" in schema:
+        schema = definitions[schema["$ref"].rpartition("/")[2]]
+    for option in [*schema.get("anyOf", []), *filter(None, [schema.get("items")])]:
+        yield from keys_in(option, definitions, prefix)
+    for key, inner in schema.get("properties", {}).items():
+        yield prefix + key
+        yield from keys_in(inner, definitions, f"{prefix}{key}.")
+
+
+def surface(scenario_class):
+    schema = scenario_class.model_json_schema()
+    commands = typer.main.get_command(app).commands
+    simulators = {name: getattr(mosaik_adapter, name)().meta["models"] for name in mosaik_adapter.__all__}
+    return {
+        "python": {name: names_in(getattr(fwsim, name)) for name in fwsim.__all__},
+        "flags": sorted(
+            f"{name} {flag}"
+            for name, command in commands.items()
+            for option in command.params
+            for flag in (*option.opts, *option.secondary_opts)
+            if flag.startswith("-")
+        ),
+        "keys": sorted(set(keys_in(schema, schema["$defs"]))),
+        "mosaik": sorted(
+            f"{simulator}.{model} {part} {name}"
+            for simulator, models in simulators.items()
+            for model, meta in models.items()
+            for part in ("params", "attrs")
+            for name in meta[part]
+        ),
+    }
+
+
+def main():
+    from fwsim.study.loading import load_scenario
+    from fwsim.study.plan import make_plan
+    from fwsim.study.recording import Watch
+    from fwsim.study.runner import execute
+    from fwsim.study.scenario import Scenario
+
+    Path("surface.json").write_text(json.dumps(surface(Scenario), indent=1, sort_keys=True) + "\n")
+    for name, overrides in FINISHED.items():
+        fwsim.run(name, f"{name}.h5", overrides=overrides)
+    foreign = FOREIGN | {"model_params": {"values": [49.9, 50.1, 50.0]}, "feeds": {"out": "signal"}}
+    fwsim.run({"duration_s": 6, "service": {"name": "fcr"}, "simulator": foreign}, "foreign.h5")
+    for name, overrides in INTERRUPTED.items():
+        fwsim.run(name, f"whole-{name}.h5", overrides=overrides)
+        watch = Watch()
+        watch.on_progress = lambda done, total, watch=watch: setattr(
+            watch, "stop_signal", signal.SIGINT * (done > total / 4)
+        )
+        with suppress(KeyboardInterrupt):
+            execute(make_plan(load_scenario(name, overrides)), f"cut-{name}.h5", watch)
+
+
+if __name__ == "__main__":
+    os.chdir(sys.argv[1])
+    main()
