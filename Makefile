@@ -7,14 +7,14 @@ TESTS ?= tests
 
 .PHONY: demo test test-long lint bench validation clean
 
-demo: $(VENV)/.with-core $(VENV)/.kernels
+demo: $(VENV)/.with-core
 	$(BIN)/fwsim run fcr-day --engine mosaik --duration 2h -o results/demo.h5 --force
 	@$(BIN)/fwsim report results/demo.h5 --force
 
-test: $(VENV)/.with-extras $(VENV)/.kernels
+test: $(VENV)/.with-extras
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
-test-long: $(VENV)/.with-extras $(VENV)/.kernels
+test-long: $(VENV)/.with-extras
 	$(BIN)/pytest -q -m long
 
 lint: $(VENV)/.with-extras
@@ -23,10 +23,10 @@ lint: $(VENV)/.with-extras
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.with-extras $(VENV)/.kernels
+bench: $(VENV)/.with-extras
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
-validation: $(VENV)/.with-extras $(VENV)/.kernels
+validation: $(VENV)/.with-extras
 	$(BIN)/python benchmarks/validation.py
 
 clean:
@@ -42,8 +42,3 @@ $(VENV)/.with-core: setup.cfg | $(BIN)/python
 $(VENV)/.with-extras: setup.cfg | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$(EXTRAS)]'
 	@touch $@ $(VENV)/.with-core
-
-# Numba's cache notices a change to a kernel's own file, but not to the kernels that it calls.
-$(VENV)/.kernels: $(shell grep -rl --include='*.py' fwsim.jit fwsim mosaik_adapter) fwsim/jit.py | $(BIN)/python
-	@find fwsim mosaik_adapter -name '*.nb[ic]' -delete
-	@touch $@

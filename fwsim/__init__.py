@@ -7,16 +7,16 @@ public surface; the modules behind them may move.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from fwsim.analysis.fit import fit_spin_down as fit_spin_down
-    from fwsim.archive.reader import Archive as Archive
-    from fwsim.archive.reader import open_archive as open_archive
+    from fwsim.archive.reading.archive import Archive as Archive
+    from fwsim.archive.reading.archive import open_archive as open_archive
     from fwsim.errors import AssumptionWarning as AssumptionWarning
     from fwsim.errors import InputError as InputError
     from fwsim.errors import RunError as RunError
     from fwsim.grid.timeseries import pandapower_controller as pandapower_controller
+    from fwsim.model.fit import fit_spin_down as fit_spin_down
     from fwsim.model.paper import change_time_s as change_time_s
     from fwsim.model.paper import error_bound_kwh as error_bound_kwh
     from fwsim.model.paper import self_discharge_factor as self_discharge_factor
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `fwsim --help` does not wait for Numba, polars and HDF5.
 _HOMES = {
-    "Archive": "archive.reader",
+    "Archive": "archive.reading.archive",
     "AssumptionWarning": "errors",
     "Flywheel": "process",
     "FlywheelSpec": "model.spec",
@@ -45,8 +45,8 @@ _HOMES = {
     "Trace": "model.trace",
     "change_time_s": "model.paper",
     "error_bound_kwh": "model.paper",
-    "fit_spin_down": "analysis.fit",
-    "open_archive": "archive.reader",
+    "fit_spin_down": "model.fit",
+    "open_archive": "archive.reading.archive",
     "pandapower_controller": "grid.timeseries",
     "preset": "model.presets",
     "read_signal": "signals.reader",

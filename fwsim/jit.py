@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.kernel_cache import keep_on_disk
+
 Floats: TypeAlias = NDArray[np.float64]
 Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
@@ -14,19 +16,23 @@ Record: TypeAlias = Any
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fastmath: blocks, single slots and resumed runs must round alike.
-_OPTIONS = {"cache": True, "error_model": "numpy"}
+
+def _kernel(function: Function, forceinline: bool) -> Function:
+    # No fastmath: blocks, single slots and resumed runs must round alike.
+    kernel = numba.njit(forceinline=forceinline, error_model="numpy")(function)
+    keep_on_disk(kernel)
+    return cast(Function, kernel)
 
 
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the machine code on disk."""
     # Unless told otherwise, Numba hands `forceinline` down to callees, and rare paths bloat the hot loop.
-    return cast(Function, numba.njit(forceinline=False, **_OPTIONS)(function))
+    return _kernel(function, forceinline=False)
 
 
 def inlined(function: Function) -> Function:
     """As `compiled`, for the body of a hot loop, where a call would cost more than the work."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _kernel(function, forceinline=True)
 
 
 def entry_point(function: Function, *example: object) -> Function:

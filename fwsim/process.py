@@ -16,9 +16,9 @@ from simpy.events import EventPriority
 from fwsim.errors import InputError
 from fwsim.jit import Records, entry_point
 from fwsim.model.limits import NEVER, ROUNDING
+from fwsim.model.records import Books, Event, books_of, broken_assumption, new_unit, rpm_at, soc_at, warn_once
 from fwsim.model.slot import KINDS, step_one, step_part
 from fwsim.model.spec import FlywheelSpec
-from fwsim.model.units import Books, Event, books_of, broken_assumption, new_unit, rpm_at, soc_at, warn_once
 
 # Time-outs that users add up drift off the boundaries. Within this share of a slot, a time is on one.
 _ON_BOUNDARY = 1e-5

@@ -7,9 +7,9 @@ import mosaik_api_v3
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
-from fwsim.analysis.tally import Block
+from fwsim.figures.tally import Block
 from fwsim.model.slot import EVENT
-from fwsim.study.plan import Plan
+from fwsim.planning.plan import Plan
 from fwsim.study.recording import Interrupted, Recording, grid_cases
 from mosaik_adapter.base import KW_PER_MW, unpacked
 from mosaik_adapter.recorder import ForeignSeries

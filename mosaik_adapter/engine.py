@@ -10,7 +10,7 @@ from mosaik.async_scenario import AsyncWorld
 from mosaik.exceptions import ScenarioError
 
 from fwsim.errors import AssumptionWarning, InputError, RunError
-from fwsim.study.plan import Plan
+from fwsim.planning.plan import Plan
 from fwsim.study.recording import Interrupted, Recording
 from mosaik_adapter.channel import RemoteFailure
 from mosaik_adapter.collector import Collector, Stopped

@@ -6,11 +6,11 @@ import numpy as np
 import simpy
 
 from fwsim.jit import Floats, Records, compiled, entry_point
+from fwsim.model.records import broken_assumption, new_unit, rpm_at, warn_once
 from fwsim.model.slot import EVENT, UNIT, soc_of, step_fleet
-from fwsim.model.units import broken_assumption, new_unit, rpm_at, warn_once
+from fwsim.planning.scenario import Started
 from fwsim.schema import Duration, whole_slots
 from fwsim.study.fleet import Fleet
-from fwsim.study.scenario import Started
 from mosaik_adapter.base import KW_PER_MW, SlotSim, packed, unpacked
 from mosaik_adapter.window import WindowMean
 

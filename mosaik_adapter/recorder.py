@@ -12,8 +12,8 @@ import mosaik_api_v3
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta
 
-from fwsim.archive.layout import Header, Series, escape
-from fwsim.archive.writer import Writer
+from fwsim.archive.contents import Header, Series, escape
+from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError
 from mosaik_adapter.base import slot_length_s
 

@@ -7,7 +7,7 @@ from mosaik_api_v3.types import OutputData, OutputRequest
 
 from fwsim.errors import InputError
 from fwsim.jit import Floats
-from fwsim.study.feeds import Feed, Playback, Profile, open_feed, read
+from fwsim.planning.feeds import Feed, Playback, Profile, open_feed, read
 from mosaik_adapter.base import KW_PER_MW, SlotSim
 
 ATTR_OF = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW]"}

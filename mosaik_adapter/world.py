@@ -9,11 +9,11 @@ from typing import Any, TypeAlias
 from mosaik.starters import PythonStarter, get_starter_from_starter_config
 
 from fwsim.errors import InputError, unknown
-from fwsim.model.units import soc_at
-from fwsim.study.feeds import Feed, Playback
-from fwsim.study.plan import Plan
+from fwsim.model.records import soc_at
+from fwsim.planning.feeds import Feed, Playback
+from fwsim.planning.plan import Plan
+from fwsim.planning.scenario import Simulator
 from fwsim.study.recording import Recording, grid_cases
-from fwsim.study.scenario import Simulator
 from mosaik_adapter.base import packed
 from mosaik_adapter.collector import Collector
 from mosaik_adapter.remote import Remotes

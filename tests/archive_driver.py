@@ -19,7 +19,7 @@ from pathlib import Path
 
 from archive_support import HEADER, advance
 
-from fwsim.archive.writer import Writer
+from fwsim.archive.writing.writer import Writer
 from fwsim.errors import RunError
 
 STOPS = (300, 900, 1800)

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from fwsim.archive.layout import Header, Series
-from fwsim.archive.writer import Writer
+from fwsim.archive.contents import Header, Series
+from fwsim.archive.writing.writer import Writer
 
 EVENT = np.dtype([("time_s", "f8"), ("unit", "i4"), ("kind", "i4")])
 SCENARIO = 'seed = 7\n[flywheel]\npreset = "beacon-25"\nsoc = 0.5\n'

@@ -19,7 +19,7 @@ needs_grid = pytest.mark.skipif(not find_spec("pandapower"), reason="the grid ex
 
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-    "PYTHONPATH": str(ROOT / "tests"),
+    "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]),
 }
 # No lag, no loss, and never at a limit: it delivers exactly what it is told.
 IDEAL = {"t_cont_s": 0, "t_loss_s": "inf", "round_trip_efficiency": 1, "capacity_kwh": 1e4}

@@ -28,9 +28,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fwsim
-from fwsim.archive.layout import Header, Series, escape, unescape
-from fwsim.archive.reader import is_archive, open_archive
-from fwsim.archive.writer import Writer
+from fwsim.archive.contents import Header, Series, escape, unescape
+from fwsim.archive.reading.archive import is_archive, open_archive
+from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError, MissingFileError, RunError
 
 NO_SCENARIO = Header("", None, {}, [], None, None)
@@ -341,5 +341,6 @@ def test_stock_tools_read_a_small_archive(path):
 
 
 def test_reading_needs_no_compiler():
-    code = "import sys, fwsim.archive.reader, fwsim.archive.writer; sys.exit('numba' in sys.modules)"
+    modules = "fwsim.archive.reading.archive, fwsim.archive.writing.writer"
+    code = f"import sys, {modules}; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

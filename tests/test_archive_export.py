@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 from archive_support import HEADER, START, energy, frequency, power, record, snapshot
 
-from fwsim.archive.export import export
-from fwsim.archive.layout import Series
-from fwsim.archive.writer import Writer
+from fwsim.archive.contents import Series
+from fwsim.archive.reading.export import export
+from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError
 
 UNDATED = replace(HEADER, start=None)
@@ -45,7 +45,7 @@ def record_series(path, values_of, header=UNDATED):
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 @pytest.mark.parametrize("publish", [True, False])
 def test_every_value_arrives_exactly_across_blocks(path, suffix, publish, monkeypatch):
-    monkeypatch.setattr("fwsim.archive.tables._BLOCK_VALUES", 60)
+    monkeypatch.setattr("fwsim.archive.reading.tables._BLOCK_VALUES", 60)
     output = path.with_name(f"out[1]{suffix}")
     assert export(record(path, publish=publish), output) == 300
     with output.open("rb") as file:
@@ -60,7 +60,7 @@ def test_every_value_arrives_exactly_across_blocks(path, suffix, publish, monkey
 
 @pytest.mark.parametrize("block_values", [30, 10**6])
 def test_resampling_averages_means_and_keeps_ends(path, block_values, monkeypatch):
-    monkeypatch.setattr("fwsim.archive.tables._BLOCK_VALUES", block_values)
+    monkeypatch.setattr("fwsim.archive.reading.tables._BLOCK_VALUES", block_values)
     _, *lines = exported(record(path, header=UNDATED), every_s=40, start_s=5, units=["w1"])
     for line, rows in zip(lines, [range(5, 45), range(45, 85), range(85, 100)], strict=True):
         expected = [rows[0], power(rows, 3)[:, 1].mean(), energy(rows, 3)[-1, 1], frequency(rows).mean()]

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from archive_support import HEADER, advance, assert_holds, flip, partial_of, record, segments_of
 
-from fwsim.archive.reader import is_archive, open_archive
-from fwsim.archive.writer import Writer
+from fwsim.archive.reading.archive import is_archive, open_archive
+from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError, RunError
 
 STOPS = (300, 900, 1800)

@@ -17,8 +17,8 @@ from archive_support import (
     snapshot,
 )
 
-from fwsim.archive.reader import open_archive
-from fwsim.archive.writer import Writer
+from fwsim.archive.reading.archive import open_archive
+from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError
 
 

@@ -11,7 +11,7 @@ import pytest
 from support import DATA, arrays_of, assert_same_run, needs_data, shell, signal_table
 
 import fwsim
-from fwsim.study.loading import bundled
+from fwsim.planning.loading import bundled
 
 
 @needs_data

@@ -7,10 +7,10 @@ import pytest
 from support import ROOT, shell
 
 import fwsim
-from fwsim.analysis.wording import LABELS
 from fwsim.control.services import SERVICES, ServiceSettings
+from fwsim.figures.wording import LABELS
 from fwsim.grid.area import AreaSettings
-from fwsim.study import scenario
+from fwsim.planning import scenario
 from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, RecorderSim, SignalSim
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

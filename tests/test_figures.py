@@ -5,8 +5,8 @@ import pytest
 from support import DATA, IDEAL, needs_data, run_to_arrays, signal_table
 
 import fwsim
-from fwsim.analysis.scores import add_to_scores, new_scores, score_figures
-from fwsim.analysis.wording import percent, span, verdict
+from fwsim.figures.scores import add_to_scores, new_scores, score_figures
+from fwsim.figures.wording import percent, span, verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 

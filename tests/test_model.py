@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from strategies import BEACON, IDEAL, METHODS
 
 import fwsim
+from fwsim.model.records import new_unit
 from fwsim.model.trace import follow
-from fwsim.model.units import new_unit
 
 SMALL = BEACON.replace(capacity_kwh=0.04, discharge_efficiency=0.8, t_loss_s=60, t_cont_s=0.4)
 DEVICES = {

@@ -11,7 +11,7 @@ from release.pin import FINISHED, INTERRUPTED, surface
 from support import arrays_of, needs_grid
 
 import fwsim
-from fwsim.study.scenario import Scenario
+from fwsim.planning.scenario import Scenario
 
 RELEASE = Path(__file__).parent / "release" / "0.1.0"
 PINNED = json.loads((RELEASE / "surface.json").read_text())

@@ -1,1 +1,1 @@
-"""Recording runs in HDF5, resuming them and reading them back."""
+"""HDF5 archives. The modules here are the format, which `writing` and `reading` share."""

@@ -7,7 +7,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from fwsim.archive.layout import EVENT_ARRAYS, Contents
+from fwsim.archive.contents import EVENT_ARRAYS, Contents
 
 Block = NDArray[Any]
 """Rows by columns. An array without an axis is handled as one column."""

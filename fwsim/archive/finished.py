@@ -12,8 +12,7 @@ import h5py
 import numpy as np
 
 from fwsim.archive.chunks import Chunk, Grid, is_intact
-from fwsim.archive.guards import HeapCheckingFile
-from fwsim.archive.layout import (
+from fwsim.archive.contents import (
     CHECKSUMS,
     EVENT_ARRAYS,
     SCALE_ATTRIBUTES,
@@ -25,6 +24,7 @@ from fwsim.archive.layout import (
     group_of,
     path_in,
 )
+from fwsim.archive.guards import HeapCheckingFile
 from fwsim.archive.segments import HDF5_ERRORS, Piece
 from fwsim.errors import InputError
 

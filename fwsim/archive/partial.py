@@ -11,7 +11,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from fwsim.archive.layout import FORMAT_VERSION, check_version
+from fwsim.archive.contents import FORMAT_VERSION, check_version
 from fwsim.archive.segments import START_OVER, segment_name
 from fwsim.errors import InputError
 from fwsim.files import published, sync

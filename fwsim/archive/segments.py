@@ -20,7 +20,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from fwsim.archive.chunks import Chunk, Grid, is_intact
-from fwsim.archive.layout import LIBVER, Contents, Header, Series
+from fwsim.archive.contents import LIBVER, Contents, Header, Series
 from fwsim.errors import InputError
 
 INDEX = np.dtype(

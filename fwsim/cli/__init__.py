@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, files, running, size, sweep
-from fwsim.cli.options import with_expanded_patterns
+from fwsim.cli import catalogue, compare, on_files, running, size, sweep
 from fwsim.cli.printing import fail, note
+from fwsim.cli.requests import with_expanded_patterns
 from fwsim.errors import InputError, RunError
 
 app = typer.Typer(
@@ -23,11 +23,11 @@ app = typer.Typer(
 app.command()(running.run)
 app.command("list")(catalogue.list_all)
 app.command()(catalogue.init)
-app.command()(files.inspect)
-app.command()(files.report)
-app.command()(files.export)
+app.command()(on_files.inspect)
+app.command()(on_files.report)
+app.command()(on_files.export)
 app.command()(compare.compare)
-app.command()(files.fit)
+app.command()(on_files.fit)
 app.command()(sweep.sweep)
 app.command()(size.size)
 app.command()(running.serve)

@@ -15,7 +15,7 @@ def list_all() -> None:
     """Name the bundled scenarios, services and presets."""
     from fwsim.control.services import SERVICES
     from fwsim.model.presets import PRESETS, preset
-    from fwsim.study.loading import bundled, text_of
+    from fwsim.planning.loading import bundled, text_of
 
     print("Scenarios")
     print_table(
@@ -38,7 +38,7 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     from fwsim.files import published, writable_file
-    from fwsim.study.loading import locate, text_of
+    from fwsim.planning.loading import locate, text_of
 
     text = text_of(locate(source))[0]
     with published(writable_file(path, force)) as draft:

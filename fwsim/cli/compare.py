@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from fwsim.cli import options
+from fwsim.cli import options, requests
 from fwsim.cli.printing import notes, print_json, print_table, progress, say
 
 _GOOD_ENOUGH = 1e-3  # of the capacity
@@ -18,19 +18,19 @@ _HEADER = (
 )
 
 
-@options.uses(options.scenario)
+@options.uses(requests.scenario)
 def compare(
-    request: options.Request,
+    request: requests.Request,
     plot: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Measure simpler methods and models against the exact one."""
-    from fwsim.analysis import charts, page
-    from fwsim.study import compare as comparing
-    from fwsim.study.loading import load_scenario
+    from fwsim.experiments import compare as comparing
+    from fwsim.planning.loading import load_scenario
+    from fwsim.planning.remarks import notes_on
+    from fwsim.report import charts, page
     from fwsim.study.recording import Watch
-    from fwsim.study.remarks import notes_on
 
     path = page.page_path(plot, force) if plot else None
     with progress("slots") as on_progress:

@@ -54,7 +54,7 @@ def print_table(rows: Sequence[Sequence[object]], indent: str = "", numbers_from
 
 
 def print_summary(figures: Mapping[str, Any]) -> None:
-    from fwsim.analysis.wording import sections, verdict
+    from fwsim.figures.wording import sections, verdict
 
     for _, sentence in verdict(figures):
         print(sentence)

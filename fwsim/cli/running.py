@@ -8,14 +8,14 @@ from typing import Annotated
 
 import typer
 
-from fwsim.cli import options
+from fwsim.cli import options, requests
 from fwsim.cli.printing import as_text, note, notes, print_json, print_summary, progress, say
 from fwsim.errors import RunError
 
 
-@options.uses(options.scenario)
+@options.uses(requests.scenario)
 def run(
-    request: options.Request,
+    request: requests.Request,
     output: Annotated[
         str | None,
         typer.Option("--output", "-o", metavar="RUN.h5", help="The archive (named after the input)."),
@@ -27,11 +27,11 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario, or one flywheel on a file, into an archive."""
-    from fwsim.archive.reader import is_archive
-    from fwsim.study.loading import load_scenario
-    from fwsim.study.plan import make_plan
+    from fwsim.archive.reading.archive import is_archive
+    from fwsim.planning.loading import load_scenario
+    from fwsim.planning.plan import make_plan
+    from fwsim.planning.remarks import notes_on
     from fwsim.study.recording import Interrupted, Watch
-    from fwsim.study.remarks import notes_on
     from fwsim.study.runner import execute, unresumable_part
 
     if resume and output and not any(request):  # The run itself knows its scenario.
@@ -66,7 +66,7 @@ def run(
         print(as_text(f"\nArchive: {output}    Draw it with: {shlex.join(['fwsim', 'report', output])}"))
 
 
-def _default_output(request: options.Request, inputs: list[str], resume: bool) -> Path:
+def _default_output(request: requests.Request, inputs: list[str], resume: bool) -> Path:
     """Named after the scenario or the file, in `results` if there is such a folder."""
     source = Path(request.source or inputs[0] if request.source or inputs else "run")
     if source.suffix in (".h5", ".partial"):

@@ -5,14 +5,14 @@ from typing import Annotated, Any
 
 import typer
 
-from fwsim.cli import options
+from fwsim.cli import options, requests
 from fwsim.cli.options import text
 from fwsim.cli.printing import note, notes, print_json, print_table, progress, say
 
 
-@options.uses(options.scenario)
+@options.uses(requests.scenario)
 def size(
-    request: options.Request,
+    request: requests.Request,
     target: Annotated[
         str, text("--target", "'FIGURE>=X'", "On any key figure, such as 'availability>=0.99'.")
     ],
@@ -25,10 +25,10 @@ def size(
 
     The exit status is 1 if no number of them does.
     """
-    from fwsim.analysis import charts, page
-    from fwsim.analysis.wording import Sentence, shown, verdict
-    from fwsim.study import sizing
-    from fwsim.study.loading import load_scenario
+    from fwsim.experiments import sizing
+    from fwsim.figures.wording import Sentence, shown, verdict
+    from fwsim.planning.loading import load_scenario
+    from fwsim.report import charts, page
     from fwsim.study.recording import Watch
 
     goal, path = sizing.Target.parse(target), page.page_path(plot, force) if plot else None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from fwsim.cli import options
+from fwsim.cli import options, requests
 from fwsim.cli.options import Text, text
 from fwsim.cli.printing import notes, print_json, print_table, progress, say
 from fwsim.errors import InputError, unknown
@@ -16,9 +16,9 @@ _USUAL_FIGURES = ("delivered_share", "availability", "loss_kwh")
 _SERVICE_FIGURES = ("pjm_score", "peak_kw", "ramp_violations", "voltage_min_pu")
 
 
-@options.uses(options.scenario)
+@options.uses(requests.scenario)
 def sweep(
-    request: options.Request,
+    request: requests.Request,
     vary: Annotated[
         list[str] | None, text("--vary", "KEY=A,B,C", "Values of a key, or whole ones as 1..5.")
     ] = None,
@@ -34,11 +34,11 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Run every combination of some values, into one table and a plot."""
-    from fwsim.analysis import charts, page
-    from fwsim.analysis.table import write_rows
-    from fwsim.analysis.wording import LABELS
-    from fwsim.study import sweep as sweeping
-    from fwsim.study.loading import overridden, read_tables
+    from fwsim.experiments import sweep as sweeping
+    from fwsim.figures.wording import LABELS
+    from fwsim.planning.loading import overridden, read_tables
+    from fwsim.report import charts, page
+    from fwsim.report.sweep_table import write_rows
 
     varied = _varied(vary, seeds)
     table_path, page_path, store = output / "sweep.csv", output / "sweep.html", output / "cases"
@@ -89,8 +89,8 @@ def _varied(vary: list[str] | None, seeds: str | None) -> dict[str, list[Any]]:
 
 def _values(listed: str) -> list[Any]:
     """`1..5`, or values with commas between them."""
-    from fwsim.study.loading import parse_value
-    from fwsim.study.sweep import MAX_CASES
+    from fwsim.experiments.sweep import MAX_CASES
+    from fwsim.planning.loading import parse_value
 
     if whole := re.fullmatch(r"(\d+)\.\.(\d+)", listed):
         values: Any = list(range(int(whole[1]), int(whole[2]) + 1)[: MAX_CASES + 1])
@@ -116,7 +116,7 @@ def _figure_names(asked: list[str] | None, results: list[dict[str, Any]]) -> lis
 
 
 def _table(rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> list[list[str]]:
-    from fwsim.analysis.wording import shown
+    from fwsim.figures.wording import shown
 
     table = [[*keys, *names]]
     for row in rows:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pandapower.control.basic_controller import Controller
 
 from fwsim.errors import AssumptionWarning, InputError
+from fwsim.model.records import as_commands
 from fwsim.model.spec import FlywheelSpec
-from fwsim.model.units import as_commands
 from fwsim.process import Flywheel
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from fwsim.errors import InputError
 from fwsim.jit import Floats, Records, compiled
 from fwsim.model.pieces import opposite, zero_crossing_s
+from fwsim.model.records import as_commands, check_spec, new_unit
 from fwsim.model.slot import free_slot
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
-from fwsim.model.units import as_commands, check_spec, new_unit
 from fwsim.schema import duration_s
 
 

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwsim.jit import Floats, Records
-from fwsim.model.slot import EVENT, step_series
-from fwsim.model.spec import FlywheelSpec
-from fwsim.model.units import (
+from fwsim.model.records import (
     Books,
     Event,
     as_commands,
@@ -21,6 +19,8 @@ from fwsim.model.units import (
     soc_at,
     warn_once,
 )
+from fwsim.model.slot import EVENT, step_series
+from fwsim.model.spec import FlywheelSpec
 
 # Bounds the event log, which must have room for two arrivals a slot.
 _BLOCK = 65536

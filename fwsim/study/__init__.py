@@ -1,1 +1,1 @@
-"""Scenarios, and running them: once, over a sweep, or in search of a size."""
+"""One run of a plan, into its key figures and its archive."""

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from fwsim.analysis.tally import Block, Figures, Tally, plain
-from fwsim.archive.layout import Series
-from fwsim.archive.writer import Writer
+from fwsim.archive.contents import Series
+from fwsim.archive.writing.writer import Writer
+from fwsim.figures.tally import Block, Figures, Tally, plain
 from fwsim.jit import Floats, Records
 from fwsim.model.slot import KINDS
-from fwsim.study.plan import Plan
+from fwsim.planning.plan import Plan
 from fwsim.study.thinning import thinned
 
 _ENGINE_STATE = ("units", "controllers", "areas")

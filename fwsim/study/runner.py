@@ -9,17 +9,17 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from fwsim.analysis.tally import Figures
-from fwsim.archive.layout import Header
-from fwsim.archive.reader import open_archive
-from fwsim.archive.writer import Writer
+from fwsim.archive.contents import Header
+from fwsim.archive.reading.archive import open_archive
+from fwsim.archive.writing.writer import Writer
 from fwsim.control.laws import ControlFunction
 from fwsim.errors import InputError, RunError
+from fwsim.figures.tally import Figures
+from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.plan import Plan, make_plan
+from fwsim.planning.remarks import notes_on
 from fwsim.study import simpy_engine
-from fwsim.study.loading import ScenarioSource, load_scenario
-from fwsim.study.plan import Plan, make_plan
 from fwsim.study.recording import Recording, Watch, expected_values
-from fwsim.study.remarks import notes_on
 
 Engine = Callable[[Plan, Recording], None]
 

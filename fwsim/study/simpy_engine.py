@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 import simpy
 
-from fwsim.analysis.tally import Block
 from fwsim.control.laws import ask, decide
 from fwsim.control.services import Law
+from fwsim.figures.tally import Block
 from fwsim.grid.area import step_area
 from fwsim.jit import Floats, Records, compiled
+from fwsim.model.records import soc_at
 from fwsim.model.slot import EVENT, log_events, soc_of, step
-from fwsim.model.units import soc_at
+from fwsim.planning.plan import Plan
 from fwsim.study.fleet import Fleet
-from fwsim.study.plan import Plan
 from fwsim.study.recording import Recording
 
 # Values in one array of a block: enough to hide Python's share of the time, and a whole number of chunks.

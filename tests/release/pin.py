@@ -1,6 +1,7 @@
 """Record what a release offers and gives: `python pin.py FOLDER`, with that release on the import path.
 
-Run it once for each release. What it wrote for an earlier one never changes.
+Run it once for each release. What it wrote for an earlier one never changes, and the history has the form
+of this script that fitted that release.
 """
 
 import inspect
@@ -89,11 +90,11 @@ def surface(scenario_class):
 
 
 def main():
-    from fwsim.study.loading import load_scenario
-    from fwsim.study.plan import make_plan
+    from fwsim.planning.loading import load_scenario
+    from fwsim.planning.plan import make_plan
+    from fwsim.planning.scenario import Scenario
     from fwsim.study.recording import Watch
     from fwsim.study.runner import execute
-    from fwsim.study.scenario import Scenario
 
     Path("surface.json").write_text(json.dumps(surface(Scenario), indent=1, sort_keys=True) + "\n")
     for name, overrides in FINISHED.items():

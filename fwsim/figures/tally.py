@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fwsim.analysis.scores import add_to_scores, new_scores, score_figures
 from fwsim.control.services import Law, ServiceSettings
+from fwsim.figures.scores import add_to_scores, new_scores, score_figures
 from fwsim.jit import Floats, Records, compiled, record_type
+from fwsim.model.records import books_of
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
-from fwsim.model.units import books_of
 
 Figures = dict[str, Any]
 

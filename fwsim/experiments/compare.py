@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fwsim.analysis.envelope import Envelope
-from fwsim.analysis.tally import Block
 from fwsim.errors import InputError
+from fwsim.figures.tally import Block
 from fwsim.model.paper import bound_kwh
+from fwsim.model.records import broken_assumption, new_unit
 from fwsim.model.trace import follow
-from fwsim.model.units import broken_assumption, new_unit
-from fwsim.study.plan import Plan, make_plan
+from fwsim.planning.plan import Plan, make_plan
+from fwsim.planning.scenario import Scenario
+from fwsim.report.envelope import Envelope
 from fwsim.study.recording import Recording, Watch
 from fwsim.study.runner import engine_of
-from fwsim.study.scenario import Scenario
 
 
 class Model(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any
 import polars as pl
 from numpy.typing import NDArray
 
-from fwsim.archive.selection import Units, duration_s
-from fwsim.archive.sources import Source
-from fwsim.archive.tables import Labels, Table, table_blocks
+from fwsim.archive.reading.selection import Units, duration_s
+from fwsim.archive.reading.sources import Source
+from fwsim.archive.reading.tables import Labels, Table, table_blocks
 from fwsim.errors import InputError, RunError
 from fwsim.files import published, sha256_of, writable_file
 

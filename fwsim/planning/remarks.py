@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from fwsim.control.services import MANAGED_RESERVE, Law
 from fwsim.errors import AssumptionWarning
+from fwsim.model.records import broken_assumption
 from fwsim.model.spec import SECONDS_PER_HOUR
-from fwsim.model.units import broken_assumption
-from fwsim.study.plan import Plan
-from fwsim.study.stability import swings_up
+from fwsim.planning.plan import Plan
+from fwsim.planning.stability import swings_up
 
 
 def notes_on(plan: Plan) -> list[str]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fwsim.control.services import Law
-from fwsim.study.plan import Plan
+from fwsim.planning.plan import Plan
 
 
 def swings_up(plan: Plan) -> bool:

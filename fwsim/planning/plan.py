@@ -16,11 +16,11 @@ from fwsim.errors import InputError
 from fwsim.grid.area import AREA, AreaSettings, new_area
 from fwsim.grid.network import Grid, load_grid
 from fwsim.jit import Records
+from fwsim.model.records import new_unit
 from fwsim.model.spec import FlywheelSpec
-from fwsim.model.units import new_unit
+from fwsim.planning.feeds import Feed, Playback, open_feed
+from fwsim.planning.scenario import Plant, Scenario
 from fwsim.schema import Schema, whole_slots
-from fwsim.study.feeds import Feed, Playback, open_feed
-from fwsim.study.scenario import Plant, Scenario
 
 MAX_SLOTS = 10**11
 

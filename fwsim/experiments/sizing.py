@@ -6,14 +6,14 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fwsim.analysis.tally import Figures
-from fwsim.analysis.wording import SHARES
 from fwsim.errors import InputError, unknown
-from fwsim.study.plan import Plan, make_plan
+from fwsim.figures.tally import Figures
+from fwsim.figures.wording import SHARES
+from fwsim.planning.plan import Plan, make_plan
+from fwsim.planning.remarks import notes_on
+from fwsim.planning.scenario import Scenario
 from fwsim.study.recording import Watch
-from fwsim.study.remarks import notes_on
 from fwsim.study.runner import execute
-from fwsim.study.scenario import Scenario
 
 _RELATIONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt, "=": operator.eq}
 # Up to here every count is tried, so a figure that rises and falls again cannot hide the answer.

@@ -7,11 +7,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.archive import tables
-from fwsim.archive.layout import EVENTS, FORMAT_VERSION, row_starts_s
+from fwsim.archive.contents import EVENTS, FORMAT_VERSION, row_starts_s
+from fwsim.archive.reading import tables
+from fwsim.archive.reading.selection import Units, columns_of, duration_s, rows_of, unit_names
+from fwsim.archive.reading.sources import Source, locate
 from fwsim.archive.segments import HDF5_ERRORS
-from fwsim.archive.selection import Units, columns_of, duration_s, rows_of, unit_names
-from fwsim.archive.sources import Source, locate
 from fwsim.errors import InputError, unknown
 
 

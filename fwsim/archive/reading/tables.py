@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Block
-from fwsim.archive.layout import (
+from fwsim.archive.contents import (
     EVENT_ARRAYS,
     EVENT_KINDS,
     EVENTS,
@@ -19,8 +19,8 @@ from fwsim.archive.layout import (
     time_origin,
     time_range_s,
 )
-from fwsim.archive.selection import Units, columns_by_axis, columns_of, rows_of, step_of, unit_names
-from fwsim.archive.sources import Source
+from fwsim.archive.reading.selection import Units, columns_by_axis, columns_of, rows_of, step_of, unit_names
+from fwsim.archive.reading.sources import Source
 from fwsim.errors import InputError
 from fwsim.schema import duration_s, whole_slots
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.analysis.envelope import Envelope
-from fwsim.analysis.page import BLUE, GREEN, GREY, PALETTE, RED, label, new_figure
+from fwsim.report.envelope import Envelope
+from fwsim.report.page import BLUE, GREEN, GREY, PALETTE, RED, label, new_figure
 
 # It often lies on top of approx.
 _DASHES = {"truncated": "dot"}

@@ -11,9 +11,9 @@ from fwsim.errors import unknown
 from fwsim.grid.area import AreaSettings
 from fwsim.model.presets import Device
 from fwsim.model.slot import METHODS
+from fwsim.planning.feeds import Profile, as_list
 from fwsim.schema import Count, Duration, Fraction, NonNegative, Number, Schema, Whole
 from fwsim.signals.synthetic import SHAPES
-from fwsim.study.feeds import Profile, as_list
 
 MAX_UNITS = 100_000
 REPEATED_TABLES = ("flywheel", "load", "pv", "simulator")

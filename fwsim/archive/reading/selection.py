@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fwsim.archive.layout import Contents, Series, row_starts_s, time_range_s
+from fwsim.archive.contents import Contents, Series, row_starts_s, time_range_s
 from fwsim.errors import InputError, unknown
 
 Units = str | int | Iterable[str | int] | None

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from fwsim.archive.export import as_text
+from fwsim.archive.reading.export import as_text
 from fwsim.files import published
 
 

@@ -67,7 +67,7 @@ def write_page(
     appendix: Mapping[str, str] | None = None,
 ) -> None:
     """`plots` are plotly figures by their heading, and `table` begins with its header."""
-    template = files("fwsim.analysis").joinpath("page.html").read_text(encoding="utf-8")
+    template = files("fwsim.report").joinpath("page.html").read_text(encoding="utf-8")
     text = (
         jinja2.Environment(autoescape=True, trim_blocks=True)
         .from_string(template)

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fwsim.analysis.envelope import BINS, Envelope
-from fwsim.analysis.page import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, label, new_figure, write_page
-from fwsim.analysis.wording import LABELS, sections, shown, span, verdict
-from fwsim.archive.reader import Archive, open_archive
+from fwsim.archive.reading.archive import Archive, open_archive
 from fwsim.control.services import SERVICES
+from fwsim.figures.wording import LABELS, sections, shown, span, verdict
 from fwsim.jit import Floats
+from fwsim.report.envelope import BINS, Envelope
+from fwsim.report.page import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, label, new_figure, write_page
 
 _READ_VALUES = 2**22
 _PANEL_PX = 200

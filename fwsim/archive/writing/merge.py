@@ -13,9 +13,7 @@ import h5py
 import numpy as np
 
 from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Chunk, Grid, paste
-from fwsim.archive.finished import CHUNK_CRC32, METADATA_SHA256, FinishedFile, checksum_of, outline_of
-from fwsim.archive.guards import QuietFile
-from fwsim.archive.layout import (
+from fwsim.archive.contents import (
     CHECKSUMS,
     EVENT_ARRAYS,
     EVENT_KINDS,
@@ -29,6 +27,8 @@ from fwsim.archive.layout import (
     row_starts_s,
     time_origin,
 )
+from fwsim.archive.finished import CHUNK_CRC32, METADATA_SHA256, FinishedFile, checksum_of, outline_of
+from fwsim.archive.guards import QuietFile
 from fwsim.archive.segments import Segments, to_json
 from fwsim.errors import RunError
 

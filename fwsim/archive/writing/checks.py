@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fwsim.archive.finished import METADATA_SHA256
-from fwsim.archive.layout import (
+from fwsim.archive.contents import (
     CHECKSUMS,
     EVENTS,
     SCALE_ATTRIBUTES,
@@ -17,6 +16,7 @@ from fwsim.archive.layout import (
     Series,
     path_in,
 )
+from fwsim.archive.finished import METADATA_SHA256
 from fwsim.errors import InputError
 
 # Simulated power and energy compress to about three quarters. The merge needs as much again.

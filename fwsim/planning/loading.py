@@ -14,9 +14,9 @@ from fwsim.control.services import SPECIAL_KEYS
 from fwsim.errors import InputError, MissingFileError, suggest
 from fwsim.files import existing_file, sha256_of
 from fwsim.model.spec import FlywheelSpec
+from fwsim.planning.feeds import SYNTHETIC_KEYS, as_list
+from fwsim.planning.scenario import REPEATED_TABLES, Scenario
 from fwsim.signals.encoding import decode
-from fwsim.study.feeds import SYNTHETIC_KEYS, as_list
-from fwsim.study.scenario import REPEATED_TABLES, Scenario
 
 Table: TypeAlias = dict[str, Any]
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -55,7 +55,7 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
         with existing_file(path).open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     if data.startswith(_HDF5_MARK):
-        from fwsim.archive.reader import open_archive
+        from fwsim.archive.reading.archive import open_archive
 
         with open_archive(path) as archive:
             if not archive.scenario:

@@ -15,13 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import fwsim
-from fwsim.archive.checks import Names, check_room, check_same_run, check_text
 from fwsim.archive.chunks import Block, Grid
+from fwsim.archive.contents import EVENT_ARRAYS, EVENTS, Contents, Header, Series, group_of, path_in
 from fwsim.archive.finished import FinishedFile
-from fwsim.archive.layout import EVENT_ARRAYS, EVENTS, Contents, Header, Series, group_of, path_in
-from fwsim.archive.merge import merge
 from fwsim.archive.partial import PartialFolder
-from fwsim.archive.pending import PendingRows
 from fwsim.archive.segments import (
     Segments,
     build_segment,
@@ -31,6 +28,9 @@ from fwsim.archive.segments import (
     read_state,
 )
 from fwsim.archive.state import State, pack_state, unpack_state
+from fwsim.archive.writing.checks import Names, check_room, check_same_run, check_text
+from fwsim.archive.writing.merge import merge
+from fwsim.archive.writing.pending import PendingRows
 from fwsim.errors import InputError, RunError, unknown
 from fwsim.files import existing_file, published, writable_file
 

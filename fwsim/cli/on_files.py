@@ -28,7 +28,7 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Show how a signal file is understood, or what an archive holds."""
-    from fwsim.archive.reader import is_archive, open_archive
+    from fwsim.archive.reading.archive import is_archive, open_archive
     from fwsim.signals.reader import read_signal
 
     if len(files) == 1 and (is_archive(files[0]) or files[0].endswith((".h5", ".partial"))):
@@ -66,8 +66,8 @@ def report(
     force: options.Force = False,
 ) -> None:
     """Draw a run as one HTML file that works offline."""
-    from fwsim.analysis.page import page_path
-    from fwsim.analysis.report import write_report
+    from fwsim.report.page import page_path
+    from fwsim.report.run_page import write_report
 
     output = page_path(output or Path(str(archive).removesuffix(".partial")).with_suffix(".html"), force)
     write_report(archive, output)
@@ -89,7 +89,7 @@ def export(
     force: options.Force = False,
 ) -> None:
     """Write a run as CSV or Parquet."""
-    from fwsim.archive.export import export as write_table
+    from fwsim.archive.reading.export import export as write_table
     from fwsim.schema import Delay, Duration, Schema
 
     class Times(Schema):
@@ -121,7 +121,7 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     """Find t_loss_s from a log of speed while a flywheel spins down."""
-    from fwsim.analysis.fit import fit_spin_down
+    from fwsim.model.fit import fit_spin_down
     from fwsim.signals.reader import read_signal
 
     speed = read_signal(log, "speed", **read_options)

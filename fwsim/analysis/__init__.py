@@ -1,1 +1,0 @@
-"""From a run to answers: key figures, scores, fits and the report."""

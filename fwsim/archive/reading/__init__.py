@@ -1,0 +1,1 @@
+"""Opening a run, finished or not, and giving it out as arrays, tables and files."""

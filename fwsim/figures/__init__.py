@@ -1,0 +1,1 @@
+"""Key figures, summed over blocks of slots, and their wording."""
