@@ -17,6 +17,7 @@ _WORDS = {
     "regulation": r"^reg(?!i)|regulation|(?<![a-z])(?:reg[ad]?|agc)(?![a-z])",
     "power": r"power|load|demand|leistung|puissance|potencia|^p(?![a-z])|(?<![a-z])pv(?![a-z])",
     "speed": r"speed|drehzahl|omega",
+    "price": r"price|preis|prix|prijs|precio|prezzo|tarif",
 }
 # Headers that have a kind's word in them, and hold something else.
 _OTHER_QUANTITY = re.compile(r"(?i)reactiv|réactiv|apparent|blind|schein|fa[ck]tor|facteur|rocof")
@@ -209,9 +210,10 @@ def infer_kind(table: Table, times: list[Column], options: ReadOptions) -> str:
     """The one kind of signal that the unit, the header or else the values point to."""
     columns = _candidates(table, times) if options.column is None else [table.find(options.column, "column")]
     values = [sampled(column) for column in columns]
+    named = [kind for kind in SCALES if any(_is_named_for(column, kind) for column in columns)]
     clues = (
         [kind for kind, scales in SCALES.items() if options.unit and spelled(options.unit) in scales],
-        [kind for kind in SCALES if any(_is_named_for(column, kind) for column in columns)],
+        [kind for kind in named if kind != "price"] or named,
         ["frequency"] * any(nominal_near(sample, options.nominal_hz) for sample in values),
         ["regulation"] * all(len(v) and 0.5 < np.abs(v).max() <= 1 and v.min() < 0 for v in values),
     )

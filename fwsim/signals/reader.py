@@ -8,13 +8,14 @@ import numpy as np
 
 from fwsim.errors import InputError, unknown
 from fwsim.signals.containers import find_files, tables_of
+from fwsim.signals.encoding import decode
 from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.signal import KINDS, ROUNDING_S, Floats, Signal
 from fwsim.signals.timeline import Timeline, join, merge_duplicates
 from fwsim.signals.tracks import Track, read_track
 
-__all__ = ["find_files", "read_signal"]
+__all__ = ["decode", "find_files", "read_signal"]
 
 _MAX_GAP_S = 60.0
 _MIN_GAP_PERIODS = 3
@@ -42,7 +43,8 @@ def read_signal(
 ) -> Signal:
     """Read a signal from a path, a glob, a list of those, a NumPy array or a pandas series.
 
-    `kind` is "frequency" (Hz), "regulation" (−1..1), "power" (kW) or "speed" (rpm), or None to infer it.
+    `kind` is "frequency" (Hz), "regulation" (−1..1), "power" (kW), "speed" (rpm) or "price" (money per
+    MWh, or per MW and hour), or None to infer it.
     Whatever was guessed, dropped or filled is in the signal's `notes`. Where a guess could change the
     result, an `InputError` names the option that settles it:
 

@@ -14,7 +14,7 @@ from fwsim.signals.limits import MAX_SLOTS
 # As in fwsim.jit, which cannot be imported without Numba.
 Floats: TypeAlias = NDArray[np.float64]
 
-KINDS = {"frequency": "Hz", "regulation": "per unit", "power": "kW", "speed": "rpm"}
+KINDS = {"frequency": "Hz", "regulation": "per unit", "power": "kW", "speed": "rpm", "price": "per MWh"}
 """Each kind of signal, and the unit of its values."""
 
 # Stamps are kept to a microsecond, so a step that is longer by less than this is only rounded.

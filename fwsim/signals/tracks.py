@@ -45,7 +45,8 @@ def read_track(table: Table, kind: str | None, options: ReadOptions) -> Track:
         raise table.error(_no_time(table))
     stamps = read_stamps(table, times, options) if times else None
     numbers = [
-        numbers_of(table, column, options.decimal, large=kind in ("power", "speed")) for column in columns
+        numbers_of(table, column, options.decimal, large=kind in ("power", "speed", "price"))
+        for column in columns
     ]
     values = np.concatenate([part.values for part in numbers]) if len(columns) > 1 else numbers[0].values
     if stamps:

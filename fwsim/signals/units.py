@@ -18,6 +18,7 @@ SCALES = {
     "regulation": {"pu": 1.0, "%": 0.01},
     "power": {"kW": 1.0, "W": 1e-3, "MW": 1e3, "GW": 1e6, "mW": 1e-6},
     "speed": {"rpm": 1.0, "rad/s": 30 / math.pi},
+    "price": {"per MWh": 1.0, "per kWh": 1e3, "cents per kWh": 10.0, "cents per MWh": 0.01},
 }
 
 _SPELLINGS = {
@@ -36,6 +37,13 @@ _FOREIGN = (
 _PREFIXES = {"k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "giga": "G"}
 _KNOWN = "|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True)))
 _UNIT = re.compile(rf"(?i)(?<![^\W_])(?:{_FOREIGN}|{_KNOWN})(?![^\W_])|%")
+_CENTS = r"(?:c|ct|cts|(?:euro? ?)?cents?|¢|c€|p|pence|gbp ?p|rp|rappen|[öø]re|snt|gr)\.?"
+_MONEY = r"[€$£¥]|euros?|eur|usd|gbp|chf|[sdn][ek]k|nok|pln|czk|huf|aud|cad|nzd|kr|price|currency"
+_PRICE = re.compile(
+    rf"(?i)(?:(?<![^\W_])(?P<cents>{_CENTS})(?:[ _]?(?:/|per|pro)[ _]?|_)"
+    rf"|(?:{_MONEY})[ _]|/ ?|(?<![^\W_])(?:per|pro)[ _])"
+    r"\(?(?P<size>[km])w(?P<hour>\)?[ _·*/-]?(?:per[ _]|and )?h(?:ou)?r?)?(?![^\W_])"
+)
 _UNIT_HEADER = re.compile(r"(?i)units?|uom|unit[ _]of[ _]measure(?:ment)?|einheit|unité|unidad")
 _MOST_UNITS = 100
 _FACTOR = re.compile(r"(?i)(?<![a-z])[x×*] ?(?:10+|0[.,]0*1)|10\^|/ ?100+\b|thousand|million|tausend|'000")
@@ -54,11 +62,24 @@ class Converted(NamedTuple):
 
 def spelled(unit: str) -> str:
     """Our spelling of `unit`. Letter case counts only in mW, since p_mw and the like mean megawatts."""
+    if price := _price_unit(unit):
+        return price
     return unit if unit == "mW" else _SPELLINGS.get(unit.strip().lower(), unit)
+
+
+def _price_unit(text: str) -> str | None:
+    """A price per MW and hour is one per MWh."""
+    found = _PRICE.search(text)
+    if not found or not (found["hour"] or re.search(f"(?i){_MONEY}", text)):
+        return None
+    size = {"k": "kW", "m": "MW"}[found["size"].lower()]
+    return "cents " * bool(found["cents"]) + f"per {size}" + "h" * bool(found["hour"])
 
 
 def units_in(name: str) -> list[str]:
     """The units that a header names, one in brackets before all others. In "PV 5 kW", kW is none."""
+    if price := _price_unit(name):
+        return [price]
     name = re.sub(
         r"(?<=[a-z]{2})(?=(?:[kMG]W|KW|Kw|Mw)h?$)|(?<=[a-z]{3})(?=mHz$)|(?<=[a-ln-z])(?=Hz$)", " ", name
     )
@@ -85,7 +106,7 @@ def convert(
         suffix = suffix or _unit_of_rows(table, column)
     if isinstance(options.missing, float):
         values = np.where(values == options.missing, np.nan, values)
-    elif options.missing is None and kind != "frequency":
+    elif options.missing is None and kind not in ("frequency", "price"):
         values = without_markers(table, values)
     unit = _stated_unit(table, column, suffix, kind, options.unit)
     judged = values[~np.isnan(values)]
@@ -100,6 +121,14 @@ def convert(
     elif unit is None and kind == "speed":
         unit = "rpm"
         table.notes.append(f"no unit is stated, so rpm is assumed; otherwise give {option('unit', 'rad/s')}")
+    elif kind == "price":
+        if unit is None:
+            table.notes.append(
+                f"no unit is stated, so prices are per MWh; else give {option('unit', 'ct/kWh')}"
+            )
+        elif unit != "per MWh":
+            table.notes.append(f"prices in {unit} are multiplied by {SCALES[kind][unit]:g}, to be per MWh")
+        unit = unit or "per MWh"
     elif unit is None:
         raise table.error(
             f"nothing says whether {column} is in W, kW or MW; say so, as in {option('unit', 'kW')}"
@@ -118,7 +147,11 @@ def _unit_of_rows(table: Table, column: Column) -> str | None:
     if len(stating) != 1 or units_in(column.name):
         return None
     cells = stating[0].cells().drop_nulls().unique(maintain_order=True).head(_MOST_UNITS)
-    units = list(dict.fromkeys(spelled(str(cell)) for cell in cells if _UNIT.fullmatch(str(cell))))
+    units = list(
+        dict.fromkeys(
+            spelled(str(cell)) for cell in cells if _UNIT.fullmatch(str(cell)) or _price_unit(str(cell))
+        )
+    )
     if len(units) > 1:
         raise table.error(f"{stating[0]} mixes the units {' and '.join(units)}; export it in one unit")
     return units[0] if units else None
