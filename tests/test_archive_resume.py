@@ -61,6 +61,14 @@ def test_state_comes_back_bit_for_bit_with_its_types(path):
         assert writer.state["units/0"].dtype.isalignedstruct
 
 
+def test_a_resumed_writer_knows_its_series(path):
+    with Writer(record(path, publish=False), HEADER, resume=True) as writer:
+        assert list(writer.series) == ["power_kw", "energy_kwh", "inputs/frequency_hz"]
+        assert writer.series["energy_kwh"].at == "end"
+        with pytest.raises(TypeError):
+            del writer.series["power_kw"]
+
+
 def test_with_nothing_to_continue_the_run_starts(path):
     with open_archive(record(path, resume=True)) as archive:
         assert_holds(archive, 100)

@@ -1,6 +1,5 @@
 """`fwsim list` and `fwsim init`."""
 
-import shlex
 import tomllib
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fwsim.cli import options
-from fwsim.cli.printing import as_text, print_table
+from fwsim.cli.printing import as_text, command_line, print_table
 
 
 def list_all() -> None:
@@ -45,4 +44,4 @@ def init(
         draft.write_text(
             f"# A scenario for fwsim. docs/scenarios.md has every key.\n{text}", encoding="utf-8"
         )
-    print(as_text(f"Wrote {path}. Edit it, then: {shlex.join(['fwsim', 'run', str(path)])}"))
+    print(as_text(f"Wrote {path}. Edit it, then: {command_line(['fwsim', 'run', str(path)])}"))

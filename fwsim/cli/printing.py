@@ -1,6 +1,8 @@
 """Results go to standard output; progress, notes and errors to standard error."""
 
 import json
+import re
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,6 +16,20 @@ _said: set[str] = set()
 def as_text(value: object) -> str:
     """A user's text must not drive the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(value))
+
+
+def command_line(words: Iterable[str]) -> str:
+    """A command to paste into this platform's shell."""
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """For cmd.exe and PowerShell alike. `subprocess.list2cmdline` would leave `&` and `,` to the shell."""
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    # A program reads backslashes as escapes only where a quotation mark follows them.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""')
+    return f'"{escaped}"'
 
 
 def say(text: object) -> None:

@@ -23,7 +23,7 @@ from fwsim.errors import AssumptionWarning, InputError, RunError
 from fwsim.figures.tally import Figures
 from fwsim.files import published, sha256_of
 from fwsim.planning.loading import Table, file_tables, overridden, validated
-from fwsim.signals.containers import find_files
+from fwsim.signals.reader import find_files
 from fwsim.study.recording import Interrupted
 from fwsim.study.runner import run
 

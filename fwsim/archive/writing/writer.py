@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from importlib import metadata
+from types import MappingProxyType
 from typing import Any, Self
 
 import h5py
@@ -89,6 +90,11 @@ class Writer:
 
     def __exit__(self, *exception: object) -> None:
         self._close()
+
+    @property
+    def series(self) -> Mapping[str, Series]:
+        """The series declared so far, by path, those of a resumed run included."""
+        return MappingProxyType(self._contents.series)
 
     def declare(self, series: Series) -> None:
         """Make `series` part of the archive. It is NaN in the rows that its group already has."""
