@@ -13,3 +13,7 @@ class PowerFlowSim(Simulator):  # type: ignore[misc]
     def setup_done(self) -> None:
         super().setup_done()
         self.get_net().load.loc[self.bus_auto_elements["load"], "in_service"] = False
+
+
+def through_mosaik() -> None:
+    """The `solver` of `PowerFlows` on the mosaik engine."""

@@ -2,15 +2,18 @@
 
 import inspect
 import json
+import math
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from fwsim.errors import InputError, suggest
 from fwsim.files import existing_file, sha256_of
+from fwsim.grid.settings import NetworkSettings
 
 # pandapower's reader imports whatever module a file names and calls what it finds there.
 _PLAIN_DATA = {
@@ -28,6 +31,11 @@ _PLAIN_DATA = {
 class Grid:
     net: Any
     files: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    profiles: Any = None
+    start: datetime | None = None
+    duration_s: float = math.inf
+    unresumable: str | None = None
 
     @property
     def bus_names(self) -> list[str]:
@@ -60,6 +68,14 @@ class Grid:
 def need_pandapower() -> None:
     if find_spec("pandapower") is None:
         raise InputError("power flow needs fwsim's `grid` extra: pip install pandapower mosaik-pandapower-2")
+
+
+def open_grid(settings: NetworkSettings, net: Any = None) -> Grid:
+    if net is not None:
+        return Grid(_checked(net, "network"), {})
+    if not settings.origins:
+        raise InputError("network: give a name, a file or a simbench code")
+    return load_grid(settings.name, settings.params, settings.file)
 
 
 def load_grid(name: str | None, params: dict[str, Any], file: str | None) -> Grid:
