@@ -2,16 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fwsim.errors import AssumptionWarning, InputError, unknown
 from fwsim.jit import Floats, Records
-from fwsim.model.limits import ROUNDING
-from fwsim.model.pieces import Weights, weights
+from fwsim.model.constants import set_device, set_slot, set_soc
 from fwsim.model.slot import KINDS, METHODS, UNIT
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 from fwsim.schema import duration_s
@@ -38,31 +38,8 @@ class Books(NamedTuple):
     aux_kwh: float
 
 
-def _method_weights(spec: FlywheelSpec, slot_s: float, method: str) -> Weights:
-    exact = weights(1 / spec.t_loss_s, spec.t_cont_s, slot_s)
-    if method == "exact":
-        return exact
-    if method == "slotted":  # Eq. 9: the next slot starts from the command.
-        return exact._replace(carry=0.0)
-    # Ê leaves out the standing loss within the slot; eq. 10 also drops e^(−δ/T_cont).
-    lag_s = exact.lag_s if method == "approx" else spec.t_cont_s
-    return Weights(exact.leak, slot_s, lag_s, lag_s, 0.0)
-
-
-def _shortcuts(spec: FlywheelSpec, slot_s: float, method: str) -> dict[str, float]:
-    """The constants that let `step` solve most slots without a division or a search."""
-    exact = _method_weights(spec, slot_s, "exact")
-    rate = 1 / spec.t_loss_s if method in ("exact", "slotted") else 0.0
-    well_apart = rate * spec.t_cont_s < 0.5 and rate * slot_s < 500
-    # Eq. 10 misstates what flows in a slot by up to this much, and so could overlook a limit.
-    unseen_kj = 2 * spec.power_kw * (_method_weights(spec, slot_s, method).lag_s - exact.lag_s)
-    margin = 2 * ROUNDING * spec.energy_max_kwh + unseen_kj / spec.discharge_efficiency / SECONDS_PER_HOUR
-    return {
-        "true_carry": exact.carry,
-        "reversal_rate": rate,
-        "reversal_scale": math.exp(-rate * slot_s) / (1 - rate * spec.t_cont_s) if well_apart else 0.0,
-        "margin_kwh": margin,
-    }
+def _in_python(kernel: Callable[..., None]) -> Callable[..., None]:
+    return getattr(kernel, "py_func", kernel)  # NUMBA_DISABLE_JIT leaves the plain function.
 
 
 def check_spec(spec: object) -> None:
@@ -78,29 +55,11 @@ def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = 
         raise unknown("method", method, METHODS)
     if not (isinstance(soc, Real) and 0 <= soc <= 1):
         raise InputError(f"soc must be between 0 and 1, not {soc!r}")
-    top, bottom = spec.energy_max_kwh, spec.energy_min_kwh
-    energy = top if soc == 1 else min(bottom + float(soc) * spec.capacity_kwh, top)
-    fields = {
-        "rating_kw": spec.power_kw,
-        "aux_kw": spec.aux_kw,
-        "capacity_kwh": spec.capacity_kwh,
-        "energy_min_kwh": bottom,
-        "energy_max_kwh": top,
-        "energy_base_kwh": top * ((spec.rpm_base or 0) / spec.rpm_max) ** 2,
-        "gain_in": spec.charge_efficiency / SECONDS_PER_HOUR,
-        "gain_out": 1 / spec.discharge_efficiency / SECONDS_PER_HOUR,
-        "loss_rate": 1 / spec.t_loss_s,
-        "t_cont_s": spec.t_cont_s,
-        "hold_kw": top * SECONDS_PER_HOUR / (spec.t_loss_s * spec.charge_efficiency),
-        "slot_s": slot_s,
-        **_method_weights(spec, slot_s, method)._asdict(),
-        **_shortcuts(spec, slot_s, method),
-        "energy_kwh": energy,
-        "start_kwh": energy,
-        "method": METHODS.index(method),
-        "times_empty": True,
-    }
-    return np.array([tuple(fields.get(name, 0.0) for name in UNIT.names or ())], UNIT)
+    unit = SimpleNamespace(method=METHODS.index(method), times_empty=True)
+    _in_python(set_device)(unit, spec)
+    _in_python(set_soc)(unit, float(soc))
+    _in_python(set_slot)(unit, slot_s)
+    return np.array([tuple(getattr(unit, name, 0.0) for name in UNIT.names or ())], UNIT)
 
 
 def broken_assumption(spec: FlywheelSpec, slot_s: float, method: str) -> str | None:
