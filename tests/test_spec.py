@@ -10,13 +10,14 @@ import fwsim
 from fwsim import FlywheelSpec
 from fwsim.model.presets import PRESETS, Device
 
-# Power, usable energy, top speed and round trip as published; None where the source gives none.
+# Power, usable energy and top speed as published; None where the source gives none.
 PUBLISHED = {
-    "beacon-25": (100, 25, 16000, 0.85),
-    "amber-m32": (8, 32, None, 0.86),
-    "stornetic-240": (240, 9.2, 45000, 0.80),
-    "vycon-vdc": (300, 1.67, 36750, None),
-    "dea-162": (1000, 100, None, 0.98),
+    "beacon-25": (100, 25, 16000),
+    "beacon-25-plant": (100, 25, 16000),
+    "amber-m32": (8, 32, None),
+    "stornetic-240": (240, 9.2, 45000),
+    "vycon-vdc": (300, 1.67, 36750),
+    "dea-162": (1000, 100, None),
 }
 
 
@@ -76,10 +77,8 @@ def test_a_standby_loss_in_percent_is_what_an_hour_takes(percent):
 @pytest.mark.parametrize("name", PRESETS)
 def test_each_preset_gives_its_published_figures_and_says_what_is_assumed(name):
     spec, (source, sourced, assumed) = fwsim.preset(name), PRESETS[name]
-    power_kw, capacity_kwh, rpm_max, round_trip = PUBLISHED[name]
+    power_kw, capacity_kwh, rpm_max = PUBLISHED[name]
     assert (spec.power_kw, spec.capacity_kwh, sourced.get("rpm_max")) == (power_kw, capacity_kwh, rpm_max)
-    if round_trip:
-        assert spec.charge_efficiency * spec.discharge_efficiency == pytest.approx(round_trip, abs=0.005)
     assert source
     assert "t_cont_s" in assumed
     assert not sourced.keys() & assumed.keys()

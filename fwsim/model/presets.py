@@ -18,18 +18,36 @@ class Preset(NamedTuple):
     assumed: dict[str, float]
 
 
+# A loss of 5% a day, which is the lowest of the general figures.
+_DANISH_T_LOSS_S = -86400 / math.log(0.95)
+
+_BEACON = Preset(
+    "Beacon Smart Energy 25, second-hand; the efficiencies split its round trip of about 85%",
+    {"power_kw": 100, "capacity_kwh": 25, "rpm_min": 8000, "rpm_max": 16000},
+    {"charge_efficiency": 0.92, "discharge_efficiency": 0.92, "t_loss_s": 72000, "t_cont_s": 0.1},
+)
+
 # No standing loss could be sourced for a named device. 20 h is near the geometric middle of the general
 # figures (1.4 h to 468 h). Where only an upper bound on the response is published, it is taken as 3 T_cont.
 PRESETS = {
-    "beacon-25": Preset(
-        "Beacon Smart Energy 25, second-hand; the efficiencies split its round trip of about 85%",
-        {"power_kw": 100, "capacity_kwh": 25, "rpm_min": 8000, "rpm_max": 16000},
-        {"charge_efficiency": 0.92, "discharge_efficiency": 0.92, "t_loss_s": 72000, "t_cont_s": 0.1},
+    "beacon-25": _BEACON,
+    "beacon-25-plant": Preset(
+        "beacon-25, with aux_kw calibrated to the 69–72% that two plants returned in 2018 (US EIA, Form 923)",
+        _BEACON.sourced,
+        _BEACON.assumed | {"aux_kw": 3},
     ),
+    # Its cycle lasts eight hours, in which a T_loss of 20 h would alone take twice what the source allows.
     "amber-m32": Preset(
-        "Amber Kinetics M32, second-hand; round trip over 86% on the DC side, response under 1 s",
-        {"power_kw": 8, "capacity_kwh": 32, "round_trip_efficiency": 0.86},
-        {"rpm_min": 4000, "rpm_max": 8000, "t_loss_s": 72000, "t_cont_s": 0.33},
+        "Amber Kinetics M32, second-hand; the losses fit its DC round trip of over 86%; response under 1 s",
+        {"power_kw": 8, "capacity_kwh": 32},
+        {
+            "rpm_min": 4000,
+            "rpm_max": 8000,
+            "charge_efficiency": 0.935,
+            "discharge_efficiency": 0.935,
+            "t_loss_s": _DANISH_T_LOSS_S,
+            "t_cont_s": 0.33,
+        },
     ),
     "stornetic-240": Preset(
         "Stornetic DuraStor 240, second-hand; 9.2 of 16 kWh usable, round trip with auxiliaries, under 30 ms",
@@ -49,12 +67,7 @@ PRESETS = {
     ),
     "dea-162": Preset(
         "Danish Energy Agency technology catalogue, sheet 162; loses 5% a day, responds in 3 ms",
-        {
-            "power_kw": 1000,
-            "capacity_kwh": 100,
-            "round_trip_efficiency": 0.98,
-            "t_loss_s": -86400 / math.log(0.95),
-        },
+        {"power_kw": 1000, "capacity_kwh": 100, "round_trip_efficiency": 0.98, "t_loss_s": _DANISH_T_LOSS_S},
         {"rpm_min": 8000, "rpm_max": 16000, "t_cont_s": 0.001},
     ),
 }
