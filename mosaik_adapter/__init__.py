@@ -7,7 +7,8 @@ and reports that slot's mean power and its end state. Power is in MW, and positi
 from mosaik_adapter.area import AreaSim
 from mosaik_adapter.controller import ControllerSim
 from mosaik_adapter.flywheel import FlywheelSim
+from mosaik_adapter.plant import PlantSim
 from mosaik_adapter.recorder import RecorderSim
 from mosaik_adapter.signal import SignalSim
 
-__all__ = ["AreaSim", "ControllerSim", "FlywheelSim", "RecorderSim", "SignalSim"]
+__all__ = ["AreaSim", "ControllerSim", "FlywheelSim", "PlantSim", "RecorderSim", "SignalSim"]

@@ -4,7 +4,7 @@ import base64
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 import mosaik_api_v3
 import numpy as np
@@ -12,11 +12,9 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats, Records
+from mosaik_adapter.standing import StandingInputs
 
 KW_PER_MW = 1000.0
-
-# One input of one entity: its values by source, the list of all entities' totals, and its place in that.
-_Port: TypeAlias = tuple[dict[str, float], list[float], int]
 
 
 def slot_length_s(sid: str, time_resolution: float, step_size: int) -> float:
@@ -27,9 +25,14 @@ def slot_length_s(sid: str, time_resolution: float, step_size: int) -> float:
     return int(step_size) * float(time_resolution)
 
 
-def packed(records: Records) -> str:
-    """Records as text that JSON carries bit for bit."""
-    return base64.b64encode(records.tobytes()).decode()
+def packed(*arrays: Records) -> str:
+    """Arrays as text that JSON carries bit for bit."""
+    return ",".join(base64.b64encode(array.tobytes()).decode() for array in arrays)
+
+
+def unpack_into(arrays: Sequence[Records], text: str) -> None:
+    for array, part in zip(arrays, text.split(","), strict=True):
+        array[...] = unpacked(part, array.dtype).reshape(array.shape)
 
 
 def unpacked(text: str, dtype: np.dtype[Any]) -> Records:
@@ -51,9 +54,9 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         super().__init__({"models": {self.MODEL: model}, "extra_methods": ["_restore", *self.EXTRA_METHODS]})
         self.first_slot = 0
         self._index: dict[str, int] = {}
-        self._totals: dict[str, list[float]] = {attr: [] for attr in self.INPUTS}
-        self._ports: dict[str, dict[str, _Port]] = {attr: {} for attr in self.INPUTS}
         self._outputs: dict[str, list[float]] = {}
+        self._request: OutputRequest = {}
+        self._columns = self._by_attribute({})
         self._restored: str | None = None
         self._slot = -1
 
@@ -63,6 +66,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         """`iterate` lets inputs trigger a step again at the same time, as a weak loop needs."""
         self.slot_s = slot_length_s(sid, time_resolution, step_size)
         self.sid, self.step_size = sid, int(step_size)
+        self._inputs = StandingInputs(sid, self.INPUTS)
         if iterate:
             self.meta["type"] = "hybrid"
             self.meta["models"][self.MODEL]["trigger"] = list(self.INPUTS)
@@ -77,14 +81,12 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         eids = [f"{model}-{len(self._index) + k}" for k in range(num)]
         for eid in eids:
             self._index[eid] = len(self._index)
-            for attr, default in self.INPUTS.items():
-                self._totals[attr].append(default)
-                self._ports[attr][eid] = ({}, self._totals[attr], self._index[eid])
+            self._inputs.add_entity(eid)
         return [{"eid": eid, "type": model} for eid in eids]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         slot, ticks_in = divmod(int(time), self.step_size)
-        self._take(inputs, time)
+        self._inputs.take(inputs, time, (self.first_slot + time / self.step_size) * self.slot_s)
         # An input that triggers a step between two boundaries only stands ready for the next.
         if self._index and not ticks_in:
             if self._slot < 0:
@@ -100,22 +102,38 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         return (slot + 1) * self.step_size
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        known, index, data = self._outputs, self._index, {}
         if self._slot < 0 and outputs:
             raise InputError(
                 f"{self.sid} has no outputs before its first step, "
                 f"which must be at a multiple of its step_size ({self.step_size})"
             )
-        for eid, attrs in outputs.items():
-            k, values = index[eid], {}
-            for attr in attrs:
-                try:
-                    values[attr] = known[attr][k]
-                except KeyError:
-                    known[attr] = self._output(attr).tolist()
-                    values[attr] = known[attr][k]
-            data[eid] = values
+        # mosaik asks for the same in every step, so the request is sorted by attribute only once.
+        if outputs is not self._request and outputs != self._request:
+            self._request, self._columns = outputs, self._by_attribute(outputs)
+        data: OutputData = {eid: {} for eid in outputs}
+        entries = list(data.values())
+        for attr, (places, indices) in self._columns.items():
+            if attr not in self._outputs:
+                self._outputs[attr] = self._output(attr).tolist()
+            values = self._outputs[attr]
+            if places is None:
+                for entry, value in zip(entries, values, strict=True):
+                    entry[attr] = value
+            else:
+                for place, k in zip(places, indices, strict=True):
+                    entries[place][attr] = values[k]
         return data
+
+    def _by_attribute(self, outputs: OutputRequest) -> dict[str, tuple[list[int] | None, list[int]]]:
+        """Who asks for each attribute: their places in the request (None for all in order), and indices."""
+        asked: dict[str, tuple[list[int], list[int]]] = {}
+        for place, (eid, attrs) in enumerate(outputs.items()):
+            for attr in dict.fromkeys(attrs):
+                places, indices = asked.setdefault(attr, ([], []))
+                places.append(place)
+                indices.append(self._index[eid])
+        everyone = list(range(len(self._index)))
+        return {attr: (None if ks == everyone else places, ks) for attr, (places, ks) in asked.items()}
 
     def _restore(self, first_slot: int, records: str | None) -> None:
         """Take up a resumed run: mosaik's time 0 is then `first_slot`."""
@@ -123,40 +141,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
 
     def _input(self, attr: str) -> Floats:
         """Each entity's sum over its sources."""
-        return np.array(self._totals[attr])
-
-    def _take(self, inputs: InputData, time: int) -> None:
-        """Each source's last value stands until it gives another. The loop is tuned for large fleets."""
-        ports = self._ports
-        for eid, attrs in inputs.items():
-            for attr in attrs:
-                try:
-                    standing, totals, k = ports[attr][eid]
-                except KeyError:
-                    raise unknown(f"input of {self.sid}.{eid}:", attr, ports) from None
-                for source, value in attrs[attr].items():
-                    # A float is finite if it cancels itself, which is quicker to see than to ask.
-                    if type(value) is not float or value - value:
-                        if value is None:
-                            continue
-                        value = self._number(value, f"{self.sid}.{eid}: {attr} from {source}", time)
-                    standing[source] = totals[k] = value
-                if len(standing) > 1:
-                    totals[k] = self._combined(eid, attr, standing)
-
-    def _combined(self, eid: str, attr: str, standing: dict[str, float]) -> float:
-        """What an input comes to that has several sources."""
-        return math.fsum(standing.values())
-
-    def _number(self, value: Any, what: str, time: int) -> float:
-        if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
-            if math.isfinite(value):
-                return float(value)
-            value = "NaN" if math.isnan(value) else "infinite"
-        else:
-            value = repr(value)
-        time_s = (self.first_slot + time / self.step_size) * self.slot_s
-        raise InputError(f"{what} is {value} at time {time} ({time_s:.10g} s); it must be a finite number")
+        return np.array(self._inputs.totals[attr])
 
     def _not_an_output(self, attr: str) -> InputError:
         return InputError(f"{self.sid}: {attr} is no output; choose from {', '.join(self.OUTPUTS)}")
@@ -179,7 +164,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
 
 
 class RecordSim(SlotSim):
-    """A simulator whose whole state is one record an entity."""
+    """A simulator whose state is one record an entity, and whatever `_more_state` adds."""
 
     EXTRA_METHODS = ("_state",)
 
@@ -188,16 +173,22 @@ class RecordSim(SlotSim):
         self._created: list[Records] = []
 
     def _start(self, restored: str | None) -> None:
-        dtype = self._created[0].dtype
-        self._records = unpacked(restored, dtype) if restored else np.concatenate(self._created, dtype=dtype)
-        self._bytes = self._records.view(np.uint8)
-        self._bytes_before = self._bytes.copy()
+        self._records = np.concatenate(self._created, dtype=self._created[0].dtype)
+        self._arrays = [self._records, *self._more_state()]
+        if restored:
+            unpack_into(self._arrays, restored)
+        self._bytes = [array.reshape(-1).view(np.uint8) for array in self._arrays if array.size]
+        self._bytes_before = [array.copy() for array in self._bytes]
+
+    def _more_state(self) -> list[Records]:
+        return []
 
     def _rewind_if(self, again: bool) -> None:
-        if again:
-            self._bytes[:] = self._bytes_before
-        else:
-            self._bytes_before[:] = self._bytes
+        for now, before in zip(self._bytes, self._bytes_before, strict=True):
+            if again:
+                now[:] = before
+            else:
+                before[:] = now
 
     def _state(self) -> str:
-        return packed(self._records)
+        return packed(*self._arrays)

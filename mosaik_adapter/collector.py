@@ -1,25 +1,21 @@
-"""The simulator at the end of a scenario's world, which hands each slot to the run's recording."""
+"""The simulator at the end of a scenario's world, which hands each step to the run's recording."""
 
-from collections.abc import Awaitable, Callable, Generator
+import warnings
+from collections.abc import Awaitable, Generator
 from typing import Any
 
 import mosaik_api_v3
-import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
-from fwsim.figures.tally import Block
-from fwsim.model.slot import EVENT
-from fwsim.planning.plan import Plan
-from fwsim.study.recording import Interrupted, Recording, grid_cases
-from mosaik_adapter.base import KW_PER_MW, unpacked
+from fwsim.errors import RunError
+from fwsim.jit import Records
+from fwsim.study.recording import Recording
+from fwsim.study.watch import Interrupted
 from mosaik_adapter.recorder import ForeignSeries
+from mosaik_adapter.wiring import Wiring, coupling_slots
 
-RESULTS, FOREIGN = "results", "foreign"
-_BLOCK_VALUES = 2**16
+RESULTS, FOREIGN, FEEDS = "results", "foreign", "feeds"
 _ON_BOUNDARY = 1e-3  # of a slot, and more than the rounding of any event's time
-_IN_MW = ("command_kw", "management_kw", "power_kw", "energy_kwh")
-
-Call = Callable[[], Awaitable[str]]
 
 
 class Stopped(Exception):
@@ -30,101 +26,59 @@ class Stopped(Exception):
 
 
 class Collector(mosaik_api_v3.Simulator):
-    """Its attributes are the fields of a `Block`, and the voltages and imports of the power flows."""
+    """Its entities take the plant's results, the foreign series to record, and whatever feeds the plant.
 
-    def __init__(self, plan: Plan, recording: Recording) -> None:
+    Attributes:
+        unheard: The inputs of `FEEDS` that have had no value yet: whether the run needs each, by its name.
+    """
+
+    def __init__(self, recording: Recording, wiring: Wiring) -> None:
         super().__init__(
             {"models": {"Collector": {"public": True, "params": [], "attrs": [], "any_inputs": True}}}
         )
-        self.sources: dict[str, list[str]] = {}
-        """The entities behind each attribute, in the order of their columns."""
-        self.states: dict[str, Call] = {}
-        self.events: Call | None = None
-        self._plan, self._recording = plan, recording
-        self.slots = self._sealed_slots = recording.slots
-        self._dtypes = {name: records.dtype for name, records in recording.engine_state.items()}
-        network = plan.scenario.network
-        self._window = round(network.step_s / plan.slot_s) if network else 1
-        self._foreign = ForeignSeries(recording.writer, plan.slot_s) if recording.writer else None
-        self._new_block()
+        self.unheard: dict[str, bool] = {}
+        self._plan, self._recording, self._wiring = recording.plan, recording, wiring
+        self._step = coupling_slots(self._plan)
+        step_s = self._plan.scenario.coupling_step_s or self._plan.slot_s
+        self._foreign = ForeignSeries(recording.writer, step_s) if recording.writer else None
 
     def create(self, num: int, model: str, **params: Any) -> list[CreateResult]:
-        return [{"eid": eid, "type": model} for eid in (RESULTS, FOREIGN)]
+        return [{"eid": eid, "type": model} for eid in (RESULTS, FOREIGN, FEEDS)]
 
-    def step(self, time: int, inputs: InputData, max_advance: int) -> Generator[Awaitable[str], str, int]:  # type: ignore[override]
+    def setup_done(self) -> None:
+        self._recording.begin()
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> Generator[Awaitable[Any], Any, int]:  # type: ignore[override]
         """A generator, so that it can ask the others for their state while they wait for this step."""
-        results = inputs[RESULTS]
-        for name, array in zip(Block._fields, self._block, strict=True):
-            if name in results:
-                values = self._column(results, name)
-                array[self._rows] = values if array.ndim == 2 else values[0]
+        recording = self._recording
         if self._foreign:
-            self._foreign.add(inputs.get(FOREIGN, {}), self.slots * self._plan.slot_s)
-        self._rows += 1
-        self.slots += 1
-        window_ends = self.slots % self._window == 0
-        if window_ends and self._plan.grid:
-            self._recording.add_power_flows(
-                {
-                    case: (
-                        np.array(self._column(results, f"voltage{case}")),
-                        KW_PER_MW * sum(self._column(results, f"import{case}")),
-                    )
-                    for case in grid_cases(self._plan)
-                }
-            )
-        self._recording.show_progress(self.slots)
-
-        # Only at a window's end is there no half-summed mean to save.
-        if self.slots == self._plan.slots or (window_ends and self._recording.due):
-            states = {}
-            for name, call in self.states.items():
-                states[name] = unpacked((yield call()), self._dtypes[name])
-            if self.events:
-                self.add_events((yield self.events()))
-            self.flush()
-            self._sealed_slots = self.slots
+            self._foreign.add(inputs.get(FOREIGN, {}), recording.slots * self._plan.slot_s)
+        recording.add(*self._wiring.solved({RESULTS: inputs[RESULTS]}, time))
+        if self.unheard:
+            self._listen(inputs.get(FEEDS, {}))
+        if recording.due:
+            state = yield self._wiring.state()
+            self.flush((yield self._wiring.events()))
             try:
-                self._recording.checkpoint(states)
+                recording.checkpoint(state)
             except Interrupted as interrupt:
                 raise Stopped(interrupt) from None
-        elif not window_ends and self._cannot_wait():
-            if self.events:
-                self.add_events((yield self.events()))
-            self.flush()
-            self._sealed_slots = self.slots
-            self._recording.salvage()
-        elif self._rows == len(self._block.signal):
-            self.flush()
-        return time + 1
+        return time + self._step
 
-    def add_events(self, log: str) -> None:
+    def flush(self, events: Records | None) -> None:
         """After a failure the flywheels may be a slot ahead, and that slot is not kept."""
-        events = unpacked(log, EVENT)
-        end_s = (self.slots + _ON_BOUNDARY) * self._plan.slot_s
-        self._recording.add_events(events[events["time_s"] <= end_s])
-
-    def flush(self) -> None:
-        block = self._block.rows(0, self._rows)
-        for name in _IN_MW:
-            getattr(block, name)[:] *= KW_PER_MW
-        self._new_block()
-        self._recording.add(block)
+        if events is not None:
+            end_s = (self._recording.slots + _ON_BOUNDARY) * self._plan.slot_s
+            self._recording.add_events(events[events["time_s"] <= end_s])
         if self._foreign:
             self._foreign.flush()
 
-    def _cannot_wait(self) -> bool:
-        """Whether to seal within a window, which keeps the rows but no state to resume from.
-
-        Not near the window's end: the seal that has the state would then not be due there.
-        """
-        writer, slots_left = self._recording.writer, -self.slots % self._window
-        return writer is not None and writer.due and slots_left > 2 * (self.slots - self._sealed_slots)
-
-    def _column(self, results: dict[str, dict[str, Any]], attr: str) -> list[float]:
-        return [results[attr][source] for source in self.sources[attr]]
-
-    def _new_block(self) -> None:
-        units = len(self._plan.units)
-        self._block = Block.empty(max(_BLOCK_VALUES // units, 1), units, 2 if self._plan.scenario.area else 0)
-        self._rows = 0
+    def _listen(self, feeds: dict[str, dict[str, Any]]) -> None:
+        for name, sources in feeds.items():
+            if any(value is not None for value in sources.values()):
+                self.unheard.pop(name, None)
+        if self._recording.slots == self._plan.slots:
+            for name, needed in self.unheard.items():
+                if needed:
+                    raise RunError(f"{name} never gave a value, so the service had no signal")
+                warnings.warn(f"{name} never gave a value, and was taken as 0", stacklevel=1)

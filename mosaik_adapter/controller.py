@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.control.laws import ControlFunction, ask, decide_all, new_controller
-from fwsim.control.services import Law, ServiceSettings
+from fwsim.control.laws import ControlFunction, ask, new_controller
+from fwsim.control.orders import Order, order_all
+from fwsim.control.recharge import new_memory, new_rule
+from fwsim.control.services import Law
+from fwsim.control.settings import ServiceSettings
 from fwsim.errors import InputError
-from fwsim.jit import Floats
+from fwsim.jit import Floats, Records
 from fwsim.model.presets import Device
 from fwsim.schema import Efficiency
 from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
 from mosaik_adapter.base import KW_PER_MW, RecordSim
 
-_SETTINGS = ServiceSettings.model_fields.keys() - {"name"}
+_SETTINGS = ServiceSettings.model_fields.keys() - {"name", "dispatch"}
 _SIGNAL_ATTRS = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW], P_load[MW] or P_gen[MW]"}
 
 
@@ -32,11 +35,12 @@ class ControllerSim(RecordSim):
         **dict.fromkeys(("f[Hz]", "regulation", "P[MW]", "P_load[MW]", "P_gen[MW]", "SoC"), math.nan),
         "coverage": 1.0,
     }
-    OUTPUTS = ("P_set[MW]", "P_manage[MW]", "signal", "signal_coverage")
+    OUTPUTS = ("P_set[MW]", "P_manage[MW]", "P_baseline[MW]", "signal", "signal_coverage")
 
     def __init__(self) -> None:
         super().__init__()
         self._settings: list[ServiceSettings] = []
+        self._new_rules: list[Records] = []
         self._functions: dict[int, ControlFunction] = {}
 
     def _add(self, num: int, params: dict[str, Any]) -> None:
@@ -54,6 +58,13 @@ class ControllerSim(RecordSim):
         self._created += [
             new_controller(settings, device.spec(), self.slot_s, nominal_hz, device.share)
         ] * num
+        self._new_rules += [new_rule(settings, device.spec(), self.slot_s, device.share)] * num
+
+    def _more_state(self) -> list[Records]:
+        rules = np.concatenate(self._new_rules, dtype=self._new_rules[0].dtype)
+        self._rules = rules if any(settings.rule for settings in self._settings) else None
+        self._memory = new_memory(rules)
+        return [rules, self._memory]
 
     def _start(self, restored: str | None) -> None:
         super()._start(restored)
@@ -65,14 +76,7 @@ class ControllerSim(RecordSim):
         self._needs_soc = np.array([settings.manages for settings in self._settings])
         self._checked, self._warned = np.zeros(len(kinds), bool), False
         self._has_service = self._records["law"] != Law.GIVEN
-        self._command, self._management = np.zeros(len(kinds)), np.zeros(len(kinds))
-
-    def _combined(self, eid: str, attr: str, standing: dict[str, float]) -> float:
-        if attr in ("f[Hz]", "SoC"):
-            raise InputError(f"{self.sid}.{eid}: {attr} takes one source, not {' and '.join(standing)}")
-        if attr == "coverage":  # Of several signals, the patchiest decides.
-            return min(standing.values())
-        return super()._combined(eid, attr, standing)
+        self._orders = np.zeros((len(Order._fields), len(kinds)))
 
     def _solve(self, slot: int, again: bool) -> None:
         self._rewind_if(again)
@@ -91,12 +95,12 @@ class ControllerSim(RecordSim):
             if silent[k]:  # A function of time alone needs no signal.
                 self._coverage[k] = 1.0
         soc[np.isnan(soc)] = 0.5
-        decide_all(self._records, self._signal, self._coverage, soc, self._command, self._management)
+        order_all(self._records, self._rules, self._memory, self._signal, self._coverage, soc, self._orders)
 
     def _signals(self) -> dict[str, Floats]:
         """Each kind of signal, NaN for the entities that have none of it yet."""
         power, load, generation = parts = np.array(
-            [self._totals[f"P{part}[MW]"] for part in ("", "_load", "_gen")]
+            [self._inputs.totals[f"P{part}[MW]"] for part in ("", "_load", "_gen")]
         )
         absent = np.isnan(parts)
         parts[absent] = 0.0
@@ -139,13 +143,20 @@ class ControllerSim(RecordSim):
             )
 
     def _output(self, attr: str) -> Floats:
+        request_kw, baseline_kw, steering_kw = self._orders
         match attr:
             case "P_set[MW]":
-                return self._command / KW_PER_MW
+                return _in_mw(request_kw + (baseline_kw + steering_kw))
             case "P_manage[MW]":
-                return self._management / KW_PER_MW
+                return _in_mw(baseline_kw + steering_kw)
+            case "P_baseline[MW]":
+                return _in_mw(baseline_kw)
             case "signal":
                 return self._signal
             case "signal_coverage":
                 return self._coverage
         raise self._not_an_output(attr)
+
+
+def _in_mw(power_kw: Floats) -> Floats:
+    return power_kw / KW_PER_MW

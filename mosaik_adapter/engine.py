@@ -10,23 +10,32 @@ from mosaik.async_scenario import AsyncWorld
 from mosaik.exceptions import ScenarioError
 
 from fwsim.errors import AssumptionWarning, InputError, RunError
-from fwsim.planning.plan import Plan
-from fwsim.study.recording import Interrupted, Recording
+from fwsim.study.recording import Recording
+from fwsim.study.watch import Interrupted
+from mosaik_adapter.apart import PlantApart
 from mosaik_adapter.channel import RemoteFailure
 from mosaik_adapter.collector import Collector, Stopped
 from mosaik_adapter.remote import START_TIMEOUT_S, Remotes
+from mosaik_adapter.whole import WholePlant
+from mosaik_adapter.wiring import Wiring
 from mosaik_adapter.world import Builder
 
 _STOP_TIMEOUT_S = 5
 _SET_UP_MISTAKES = (ScenarioError, TypeError, ValueError, OSError, ImportError)
 
 
-def run(plan: Plan, recording: Recording) -> None:
+def power_flow_solver() -> Any:
+    from mosaik_adapter.power_flow import through_mosaik
+
+    return through_mosaik
+
+
+def run(recording: Recording) -> None:
     if _loop_is_running():  # A notebook's is busy with this very call, so the world gets a thread of its own.
         with ThreadPoolExecutor(1) as thread:
-            stopped = thread.submit(asyncio.run, _run(plan, recording)).result()
+            stopped = thread.submit(asyncio.run, _run(recording)).result()
     else:
-        stopped = asyncio.run(_run(plan, recording))
+        stopped = asyncio.run(_run(recording))
     if stopped:
         raise stopped
 
@@ -37,7 +46,10 @@ def _loop_is_running() -> bool:
     return False
 
 
-async def _run(plan: Plan, recording: Recording) -> Interrupted | None:
+async def _run(recording: Recording) -> Interrupted | None:
+    plan, remotes = recording.plan, Remotes()
+    wiring = PlantApart(recording, remotes) if plan.scenario.remote else WholePlant(recording)
+    collector = Collector(recording, wiring)
     # The first failure is reported. What the tasks that it strands have to say is noise.
     asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
     world = AsyncWorld(
@@ -47,10 +59,9 @@ async def _run(plan: Plan, recording: Recording) -> Interrupted | None:
         skip_greetings=True,
         configure_logging=False,
     )
-    collector, remotes = Collector(plan, recording), Remotes()
     try:
         try:
-            await Builder(world, remotes, plan, recording, collector).build()
+            await Builder(world, remotes, recording, wiring, collector).build()
             world.compile(use_cache=True)
         except (InputError, RunError):
             raise
@@ -59,7 +70,8 @@ async def _run(plan: Plan, recording: Recording) -> Interrupted | None:
             raise kind(f"cannot set up the simulators: {_cause(error)}") from error
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AssumptionWarning)  # The plan has warned already.
-            await _step_through(world, plan, collector)
+            warnings.filterwarnings("ignore", "Simulation too slow")  # Late slots are counted.
+            await _step_through(world, recording, wiring, collector)
     except Stopped as stopped:
         return stopped.interrupt
     finally:
@@ -69,31 +81,27 @@ async def _run(plan: Plan, recording: Recording) -> Interrupted | None:
     return None
 
 
-async def _step_through(world: Any, plan: Plan, collector: Collector) -> None:
+async def _step_through(world: Any, recording: Recording, wiring: Wiring, collector: Collector) -> None:
+    plan = recording.plan
     failure: Exception | None = None
     try:
-        await world.run(until=plan.slots - collector.slots)
+        await world.run(until=plan.slots - recording.slots, rt_factor=plan.scenario.realtime)
     except Stopped:
         raise
     except Exception as error:
         failure = error
-    if failure is None and collector.slots == plan.slots:
+    if failure is None and recording.slots == plan.slots:
         return
     sid = failure.sid if isinstance(failure, RemoteFailure) else _raiser(world, failure)
+    _cancel_runners()
+    events = None
+    with suppress(Exception):  # The flywheels' simulator may be the one that has failed.
+        events = await asyncio.wait_for(wiring.events(), _STOP_TIMEOUT_S)
+    with suppress(RunError):  # So may the archive.
+        collector.flush(events)
     if sid == "collector" and isinstance(failure, RunError):
         raise failure
-    _cancel_runners()
-    with suppress(Exception):  # The flywheels' simulator may be the one that has failed.
-        if collector.events:
-            collector.add_events(await asyncio.wait_for(collector.events(), _STOP_TIMEOUT_S))
-    collector.flush()
-    time_s = collector.slots * plan.slot_s
-    if sid in ("power-flow", "power-flow-without") and plan.scenario.network:
-        end_s = time_s + plan.slot_s
-        raise RunError(
-            f"the power flow{' without the flywheels' * (sid != 'power-flow')} failed in the step from "
-            f"{end_s - plan.scenario.network.step_s:.10g} s to {end_s:.10g} s: {_cause(failure)}"
-        ) from failure
+    time_s = recording.slots * plan.slot_s
     who = f"the simulator {sid!r}" if sid else "a simulator"
     raise RunError(f"{who} failed at {time_s:.10g} s: {_cause(failure)}") from failure
 

@@ -1,17 +1,19 @@
 """The flywheel simulator: it advances a SimPy environment, in which one process holds all its entities."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import simpy
 
 from fwsim.jit import Floats, Records, compiled, entry_point
-from fwsim.model.records import broken_assumption, new_unit, rpm_at, warn_once
+from fwsim.model.reactive import reactive_within
+from fwsim.model.records import broken_assumption, new_unit, rpm_at, soc_at, warn_once
 from fwsim.model.slot import EVENT, UNIT, soc_of, step_fleet
 from fwsim.planning.scenario import Started
 from fwsim.schema import Duration, whole_slots
-from fwsim.study.fleet import Fleet
 from mosaik_adapter.base import KW_PER_MW, SlotSim, packed, unpacked
+from mosaik_adapter.fleet import Fleet
 from mosaik_adapter.window import WindowMean
 
 _USUAL_OUTPUTS = ("P[MW]", "P_gen[MW]", "SoC", "E[MWh]")
@@ -24,6 +26,37 @@ def _read_usual(units: Records, outputs: Floats) -> None:
         unit = units[k]
         outputs[0, k], outputs[1, k] = unit.power_kw / KW_PER_MW, unit.power_kw / -KW_PER_MW
         outputs[2, k], outputs[3, k] = soc_of(unit), unit.energy_kwh / KW_PER_MW
+
+
+@compiled
+def _reactive_kvar(units: Records, commands_kvar: Floats, apparent_kva: Floats) -> Floats:
+    reactive_kvar = np.empty(len(units))
+    for k in range(len(units)):
+        reactive_kvar[k] = reactive_within(
+            commands_kvar[k], apparent_kva[k], units[k].power_kw - units[k].aux_kw
+        )
+    return reactive_kvar
+
+
+def unit_output(attr: str, units: Records, power_kw: Floats, rpm_max: Sequence[float] | Floats) -> Floats:
+    """One of a flywheel's outputs but `Q[MVar]`, for `units` as they end a step whose mean is `power_kw`."""
+    energy_kwh: Floats = units["energy_kwh"]
+    match attr:
+        case "P[MW]" | "P_mean[MW]":
+            return power_kw / KW_PER_MW
+        case "P_gen[MW]":
+            return power_kw / -KW_PER_MW
+        case "SoC":
+            return soc_at(units, energy_kwh)
+        case "E[MWh]":
+            return energy_kwh / KW_PER_MW
+        case "speed[rpm]":
+            return rpm_at(units, np.asarray(rpm_max), energy_kwh)
+    # The mean power that a full command would give in the next slot, tried on a copy.
+    direction, trial = {"P_charge_max[MW]": 1, "P_discharge_max[MW]": -1}[attr], units.copy()
+    step_fleet(trial, direction * trial["rating_kw"], 0.0, np.empty(2 * len(trial), EVENT))
+    most_kw: Floats = np.maximum(direction * trial["power_kw"], 0.0)
+    return most_kw / KW_PER_MW
 
 
 class _Params(Started):
@@ -69,7 +102,7 @@ class FlywheelSim(SlotSim):
 
     def _solve(self, slot: int, again: bool) -> None:
         self._fleet.run_to(slot)
-        self._units = self._fleet.command([mw * KW_PER_MW for mw in self._totals["P_set[MW]"]])
+        self._units = self._fleet.command(self._inputs.totals["P_set[MW]"], KW_PER_MW)
         self._read_usual(self._units, self._usual)
         self._outputs.update(zip(_USUAL_OUTPUTS, self._usual.tolist(), strict=True))
         if self._mean:
@@ -77,28 +110,13 @@ class FlywheelSim(SlotSim):
 
     def _output(self, attr: str) -> Floats:
         units = self._units
-        power_kw: Floats = units["power_kw"]
-        match attr:
-            case "P_mean[MW]":
-                return (self._mean.values if self._mean else power_kw) / KW_PER_MW
-            case "Q[MVar]":
-                left = np.square(self._apparent_kva) - np.square(power_kw - units["aux_kw"])
-                limit = np.sqrt(np.maximum(left, 0.0)) / KW_PER_MW
-                return np.clip(self._input("Q_set[MVar]"), -limit, limit)
-            case "speed[rpm]":
-                return rpm_at(units, np.array(self._rpm_max), units["energy_kwh"])
-            case "P_charge_max[MW]":
-                return self._most_mw(1)
-            case "P_discharge_max[MW]":
-                return self._most_mw(-1)
-        raise self._not_an_output(attr)
-
-    def _most_mw(self, direction: int) -> Floats:
-        """The mean power that a full command would give in the next slot, tried on a copy."""
-        trial = self._units.copy()
-        step_fleet(trial, direction * trial["rating_kw"], 0.0, np.empty(2 * len(trial), EVENT))
-        most_kw: Floats = np.maximum(direction * trial["power_kw"], 0.0)
-        return most_kw / KW_PER_MW
+        if attr == "Q[MVar]":
+            commands_kvar = self._input("Q_set[MVar]") * KW_PER_MW
+            return _reactive_kvar(units, commands_kvar, np.array(self._apparent_kva)) / KW_PER_MW
+        if attr not in self.OUTPUTS:
+            raise self._not_an_output(attr)
+        power_kw = self._mean.values if self._mean and attr == "P_mean[MW]" else units["power_kw"]
+        return unit_output(attr, units, power_kw, self._rpm_max)
 
     def _state(self) -> str:
         return packed(self._units)

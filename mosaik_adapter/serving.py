@@ -8,10 +8,11 @@ import mosaik_api_v3
 from mosaik_api_v3.connection import EndOfRequests
 
 from fwsim.errors import InputError, unknown
-from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, RecorderSim, SignalSim
+from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim
 from mosaik_adapter.channel import EndingChannel
 
 SIMULATORS: dict[str, Callable[[], mosaik_api_v3.Simulator]] = {
+    "plant": PlantSim,
     "flywheel": FlywheelSim,
     "controller": ControllerSim,
     "signal": SignalSim,

@@ -12,7 +12,7 @@ with mosaik.World(SIMULATORS, cache=False, skip_greetings=True, configure_loggin
     # For measured frequency, write Signal(file="frequency.csv").
     signal = world.start("SignalSim", step_size=1).Signal(synthetic="frequency", seed=1)
     controller = world.start("ControllerSim", step_size=1).Controller(
-        service="fcr", preset="beacon-25", reserve_kw=50, manage_soc=True
+        service="fcr", preset="beacon-25", reserve_kw=50, recharge="operator"
     )
     wheel = world.start("FlywheelSim", "plant", step_size=1).Flywheel(preset="beacon-25", soc=0.5)
     recorder = world.start("RecorderSim", step_size=1).Recorder(path="mosaik_fcr.h5", force=True)

@@ -108,7 +108,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(cli, here, flags):
         ("duration_s = 5", "there is no signal"),
         ("duration_s =\xa05", "no-break space"),
         (
-            "[[flywheel]]\nsoc = 2\n[[flywheel]]\ncount = 0",
+            "[[flywheel]]\nsoc = 2\n[[flywheel]]\ncount = -1",
             "flywheel.0.soc must be less than or equal to 1, not 2; fly",
         ),
     ],

@@ -24,7 +24,7 @@ PATIENCE_S = 300
 # an area, a random signal, and rows that are half recorded.
 RUNS = {
     "simpy": "fcr-year --duration 30d",
-    "mosaik": "load-step --engine mosaik --set record_every_s=70ms",
+    "mosaik": "load-step --duration 120 --engine mosaik --set record_every_s=70ms",
     "simpy-area": "load-step --duration 12h --set record_every_s=70ms",
     "simpy-fleet": "fcr-day --set flywheel.copies=100 --set flywheel.spread=0.1",
     "mosaik-fcr": "fcr-day --duration 3h --engine mosaik --set flywheel.copies=2 --set flywheel.spread=0.1",

@@ -7,7 +7,8 @@ import pytest
 from support import ROOT, shell
 
 import fwsim
-from fwsim.control.services import SERVICES, ServiceSettings
+from fwsim.control.services import SERVICES
+from fwsim.control.settings import ServiceSettings
 from fwsim.figures.wording import LABELS
 from fwsim.grid.area import AreaSettings
 from fwsim.planning import scenario
@@ -53,7 +54,7 @@ def undocumented(names, text):
 
 
 def test_every_scenario_key_is_documented():
-    tables = [scenario.Scenario, scenario.Plant, scenario.Injection, scenario.Network, scenario.Simulator]
+    tables = [scenario.Scenario, scenario.FlywheelTable, scenario.Injection, scenario.Simulator]
     keys = [
         key
         for table in (*tables, scenario.Remote, ServiceSettings, AreaSettings)

@@ -6,7 +6,8 @@ from support import DATA, IDEAL, needs_data, run_to_arrays, signal_table
 
 import fwsim
 from fwsim.figures.scores import add_to_scores, new_scores, score_figures
-from fwsim.figures.wording import percent, span, verdict
+from fwsim.figures.verdict import verdict
+from fwsim.figures.wording import percent, span
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tomli_w
 from simulators import feed, new_world
-from support import ROOT, arrays_of, run_to_arrays, shell, started
+from support import ROOT, arrays_of, assert_same_run, run_to_arrays, shell, started
 
 import fwsim
 
@@ -34,8 +34,9 @@ def assert_identical(one, other):
 
 
 def test_cmd_and_connect_give_the_same_numbers_as_in_process():
-    local = run_to_arrays("load-step", overrides=SHORT | {"engine": "mosaik"})[1]
+    local = run_to_arrays("load-step", overrides=SHORT | {"remote": {}})[1]
     assert len(local["events"])
+    assert_same_run(local, run_to_arrays("load-step", overrides=SHORT)[1], 5000, 0.25)
     assert_identical(
         local, run_to_arrays("load-step", overrides=SHORT | {"remote": dict.fromkeys(OWN, "cmd")})[1]
     )

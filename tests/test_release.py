@@ -16,6 +16,18 @@ from fwsim.planning.scenario import Scenario
 RELEASE = Path(__file__).parent / "release" / "0.1.0"
 PINNED = json.loads((RELEASE / "surface.json").read_text())
 
+# Where the release steered, it left the steering out of these. test_meter.py has their right values.
+ANSWER = ("delivered_share", "undelivered_kwh", "tracking")
+SCORES = ("pjm_score", "pjm_legacy_score", "pjm_accuracy", "pjm_delay", "pjm_precision")
+CORRECTED = {
+    "fcr-day": (*ANSWER, "availability"),
+    "fcr-year": (*ANSWER, "availability"),
+    "regulation": (*ANSWER, *SCORES, "availability"),
+    "pv-smoothing": ANSWER,
+    "peak-shaving": ["tracking"],
+    "feeder": ["tracking"],
+}
+
 pytestmark = pytest.mark.usefixtures("here")
 
 
@@ -33,8 +45,10 @@ def assert_as_released(path, released, corrected=()):
             scale = max(np.abs(values).max(), 1) * (1e-7 if name.startswith("grid/") else 1e-9)
             np.testing.assert_allclose(arrays[name], values, rtol=0, atol=scale, err_msg=name)
     with fwsim.open_archive(path) as now, fwsim.open_archive(released) as then:
-        kept = {name: value for name, value in then.figures.items() if name not in corrected}
-        assert {name: now.figures[name] for name in kept} == pytest.approx(kept, rel=1e-7, abs=1e-9)
+        for name in then.figures.keys() - set(corrected):
+            value = then.figures[name]
+            close = pytest.approx(value, rel=1e-7, abs=1e-9) if isinstance(value, float) else value
+            assert now.figures[name] == close, name
 
 
 @pytest.mark.parametrize("part", ["flags", "keys", "mosaik"])
@@ -63,7 +77,7 @@ def test_a_released_scenario_gives_the_released_results(name):
     with fwsim.open_archive(RELEASE / f"{name}.h5") as archive:
         scenario = tomllib.loads(archive.scenario)
     fwsim.run(scenario, "run.h5")
-    assert_as_released("run.h5", RELEASE / f"{name}.h5")
+    assert_as_released("run.h5", RELEASE / f"{name}.h5", CORRECTED.get(name, ()))
 
 
 @pytest.mark.parametrize(
@@ -86,12 +100,38 @@ def test_a_released_archive_opens_whole(name, group, cli):
             assert np.array_equal(archive[series], plain[series][:], equal_nan=True)
     cli("export", path, "--group", group, "-o", "table.csv")
     cli("report", path, "-o", "report.html")
+    assert "use the old definition" in Path("report.html").read_text()
 
 
+@pytest.mark.parametrize("how", ["from the run", "by the printed command"])
 @pytest.mark.parametrize("name", cases(INTERRUPTED))
-def test_an_interrupted_run_of_the_release_resumes(name, cli):
+def test_an_interrupted_run_of_the_release_resumes(name, how, cli):
+    """It ends with the figures that the release would have given, so none mixes two definitions."""
     shutil.copytree(RELEASE / f"cut-{name}.h5.partial", "run.h5.partial")
     with fwsim.open_archive("run.h5") as archive:
         assert 0 < archive.duration_s < archive.summary()["planned_duration_s"]
-    cli("run", "--resume", "-o", "run.h5")
+    flags = [word for key, value in INTERRUPTED[name].items() for word in ("--set", f"{key}={value}")]
+    done = cli("run", *([] if how == "from the run" else [name, *flags]), "--resume", "-o", "run.h5")
+    assert "use the old definition" in done.out
     assert_as_released("run.h5", RELEASE / f"whole-{name}.h5")
+    assert arrays_of("run.h5").keys() == arrays_of(RELEASE / f"whole-{name}.h5").keys()
+
+
+def test_a_run_of_the_release_does_not_resume_with_other_settings(cli):
+    shutil.copytree(RELEASE / "cut-regulation.h5.partial", "run.h5.partial")
+    assert "duration_s was 864000" in cli("run", "regulation", "--resume", "-o", "run.h5", status=2).err
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"service.manage_soc": False},
+        {"service.manage_soc": True, "service.soc_time_s": 100},
+        {"service.name": "droop"},
+        {"service.name": "ffr"},
+        {"slot_s": 7, "duration_s": 70},
+    ],
+)
+def test_overrides_of_a_bundled_scenario_still_fit(overrides):
+    figures = fwsim.run("fcr-day", overrides={"duration_s": 70} | overrides)
+    assert ("management_drawn_kwh" in figures) == overrides.get("service.manage_soc", True)

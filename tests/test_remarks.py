@@ -7,7 +7,7 @@ import pytest
 from support import run_to_arrays
 
 import fwsim
-from fwsim.figures.wording import verdict
+from fwsim.figures.verdict import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 

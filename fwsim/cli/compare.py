@@ -30,7 +30,7 @@ def compare(
     from fwsim.planning.loading import load_scenario
     from fwsim.planning.remarks import notes_on
     from fwsim.report import charts, page
-    from fwsim.study.recording import Watch
+    from fwsim.study.watch import Watch
 
     path = page.page_path(plot, force) if plot else None
     with progress("slots") as on_progress:

@@ -49,7 +49,13 @@ def scenario(
         float | None, text("--reserve-kw", "KW", "The plant's reserve (its rating).")
     ] = None,
     manage_soc: Annotated[
-        bool | None, typer.Option("--manage-soc/--no-manage-soc", help="Steer the SoC.", show_default=False)
+        bool | None,
+        typer.Option(
+            "--manage-soc/--no-manage-soc", help="Steer the SoC at once, undeclared.", show_default=False
+        ),
+    ] = None,
+    recharge: Annotated[
+        Text, text("--recharge", "none|steer|operator", "How charge is restored; operator is by their rules.")
     ] = None,
     slot: Annotated[Text, text("--slot", "TIME", "The slot length, such as 100ms (1s).")] = None,
     duration: Annotated[Text, text("--duration", "TIME", "Such as 2h (the whole file).")] = None,
@@ -58,6 +64,10 @@ def scenario(
     ] = False,
     engine: Annotated[
         Text, text("--engine", "simpy|mosaik", "Default: simpy, unless mosaik is needed.")
+    ] = None,
+    realtime: Annotated[
+        float | None,
+        text("--realtime", "FACTOR", "Pace the run: seconds on the clock for each simulated one."),
     ] = None,
     settings: Annotated[
         list[str] | None, text("--set", "KEY=VALUE", "Any key, such as flywheel.soc=0.8.")
@@ -80,11 +90,13 @@ def scenario(
         "service.name": service,
         "service.reserve_kw": reserve_kw,
         "service.manage_soc": manage_soc,
+        "service.recharge": recharge,
         "flywheel.preset": preset,
         "flywheel.count": count,
         "slot_s": slot,
         "duration_s": duration,
         "engine": engine,
+        "realtime": realtime,
     }
     overrides = {key: value for key, value in flags.items() if value is not None}
     return Request(

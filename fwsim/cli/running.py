@@ -1,6 +1,5 @@
 """`fwsim run` and `fwsim serve`."""
 
-import shlex
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fwsim.cli import options, requests
-from fwsim.cli.printing import as_text, note, notes, print_json, print_summary, progress, say
+from fwsim.cli.printing import as_text, command_line, note, notes, print_json, print_summary, progress, say
 from fwsim.errors import RunError
 
 
@@ -28,29 +27,38 @@ def run(
 ) -> None:
     """Run a scenario, or one flywheel on a file, into an archive."""
     from fwsim.archive.reading.archive import is_archive
+    from fwsim.grid.flows import Diverged
     from fwsim.planning.loading import load_scenario
     from fwsim.planning.plan import make_plan
     from fwsim.planning.remarks import notes_on
-    from fwsim.study.recording import Interrupted, Watch
-    from fwsim.study.runner import execute, unresumable_part
+    from fwsim.planning.resuming import as_it_began
+    from fwsim.study.runner import Study, unresumable_part
+    from fwsim.study.watch import Interrupted, Watch
 
     if resume and output and not any(request):  # The run itself knows its scenario.
         request = request._replace(
             source=f"{output}.partial" if Path(f"{output}.partial").is_dir() else output
         )
-    plan = make_plan(load_scenario(*request))
-    notes(said := notes_on(plan))
+    source, overrides = request
+    if resume and (known := output or (source and _default_output(request, [], resume))):
+        plan = make_plan(load_scenario(*as_it_began(source, overrides, known)))
+    else:
+        plan = make_plan(load_scenario(source, overrides))
+    remarks = notes_on(plan)
+    notes(remarks)
+    study = Study(plan, watch := Watch(), remarks)
+    notes(study.notes)
     output = output or str(_default_output(request, list(plan.inputs), resume))
     kept = f"{output}.partial"
-    again = shlex.join(
+    again = command_line(
         ["fwsim", *(word for word in sys.argv[1:] if word not in ("--force", "--resume")), "--resume"]
     )
-    advice = f"the results so far are in {kept}"
+    advice = where = f"the results so far are in {kept}"
     if not unresumable_part(plan):
         advice += f"; to continue:\n  {again}"
     try:
-        with progress("slots") as on_progress:
-            figures = execute(plan, output, Watch(on_progress), said, force=force, resume=resume)
+        with progress("slots") as watch.on_progress:
+            figures = study.execute(output, force=force, resume=resume)
     except Interrupted as interrupt:
         say(f"{interrupt}; {advice}")
         raise typer.Exit(128 + interrupt.signal_number) from None
@@ -58,12 +66,13 @@ def run(
         say(f"interrupted; {advice}" if is_archive(kept) else "interrupted")
         raise typer.Exit(130) from None
     except RunError as error:
+        advice = where if isinstance(error, Diverged) else advice
         raise RunError(f"{error}\n{advice}" if is_archive(kept) else error) from None
     if as_json:
-        print_json(figures | {"archive": output, "notes": said})
+        print_json(figures | {"archive": output, "notes": study.notes})
     else:
         print_summary(figures)
-        print(as_text(f"\nArchive: {output}    Draw it with: {shlex.join(['fwsim', 'report', output])}"))
+        print(as_text(f"\nArchive: {output}    Draw it with: {command_line(['fwsim', 'report', output])}"))
 
 
 def _default_output(request: requests.Request, inputs: list[str], resume: bool) -> Path:
@@ -79,7 +88,7 @@ def _default_output(request: requests.Request, inputs: list[str], resume: bool) 
 
 def serve(
     simulator: Annotated[
-        str, typer.Argument(help="flywheel, controller, signal, area or recorder.")
+        str, typer.Argument(help="plant, flywheel, controller, signal, area or recorder.")
     ] = "flywheel",
     host: Annotated[str, typer.Option(help="The interface to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 5555,

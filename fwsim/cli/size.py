@@ -26,10 +26,11 @@ def size(
     The exit status is 1 if no number of them does.
     """
     from fwsim.experiments import sizing
-    from fwsim.figures.wording import Sentence, shown, verdict
+    from fwsim.figures.verdict import Sentence, verdict
+    from fwsim.figures.wording import shown
     from fwsim.planning.loading import load_scenario
     from fwsim.report import charts, page
-    from fwsim.study.recording import Watch
+    from fwsim.study.watch import Watch
 
     goal, path = sizing.Target.parse(target), page.page_path(plot, force) if plot else None
     with progress("slots") as on_progress:

@@ -1,1 +1,1 @@
-"""Grid services: a signal and the state of charge in, a command out."""
+"""Services, recharge rules and dispatch: a signal and the state of charge in, commands out."""

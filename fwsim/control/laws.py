@@ -1,14 +1,15 @@
-"""The controllers, compiled. Each unit has one record, and both engines call `decide` on it."""
+"""The services' laws and instant steering, compiled. A controller is one record, which `decide` steps."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from fwsim.control.services import MAX_POINTS, Law, ServiceSettings
+from fwsim.control.services import Law
+from fwsim.control.settings import MAX_POINTS, ServiceSettings
 from fwsim.errors import InputError
-from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.jit import Record, Records, compiled, inlined, record_type
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 
 ControlFunction: TypeAlias = Callable[[float, float, float], float]
@@ -39,8 +40,7 @@ def new_controller(
     """An array of one `CONTROLLER`, for a unit that takes `share` of the plant's duty."""
     service = settings.service
     reserve_kw = settings.reserve_for(spec.power_kw, share)
-    # A schedule or a load asks for what it asks: only a stated reserve cuts the request short.
-    unlimited = service.kind == "power" and settings.reserve_kw is None
+    unlimited = _is_unlimited(settings)
     loss_kw_per_kwh = SECONDS_PER_HOUR / (spec.t_loss_s * spec.charge_efficiency)
     points = settings.points(nominal_hz)
     fields = {
@@ -60,26 +60,35 @@ def new_controller(
         "ramp_kw": (settings.ramp_kw_per_s or 0.0) * (1 - settings.ramp_margin) * share * slot_s,
         "cover_kw": spec.energy_min_kwh * loss_kw_per_kwh,
         "cover_kw_per_soc": spec.capacity_kwh * loss_kw_per_kwh,
-        "target_soc": (1.0 if service.one_way else 0.5)
-        if settings.target_soc is None
-        else settings.target_soc,
+        "target_soc": settings.aim_soc,
         "steer_kw_per_soc": spec.capacity_kwh * SECONDS_PER_HOUR / _soc_time_s(settings, spec, slot_s, share),
-        "free_kw": _free_kw(settings, spec.power_kw, 0.0 if unlimited else reserve_kw),
+        "free_kw": free_kw(settings, spec, share) if settings.steers else 0.0,
         "last": math.nan,
         "triggered_slots": math.inf,
         "points": np.pad(points, ((0, MAX_POINTS - len(points)), (0, 0))),
         "point_count": len(points),
     }
-    controller = np.zeros(1, CONTROLLER)
+    return record_of(CONTROLLER, fields)
+
+
+def _is_unlimited(settings: ServiceSettings) -> bool:
+    """A schedule or a load asks for what it asks: only a stated reserve cuts the request short."""
+    return settings.service.kind == "power" and settings.reserve_kw is None
+
+
+def free_kw(settings: ServiceSettings, spec: FlywheelSpec, share: float) -> float:
+    """The power that the reserve leaves for restoring charge."""
+    if settings.service.one_way or _is_unlimited(settings):
+        return spec.power_kw
+    return max(spec.power_kw - settings.reserve_for(spec.power_kw, share), 0.0)
+
+
+def record_of(dtype: np.dtype[Any], fields: Mapping[str, Any]) -> Records:
+    """An array of one record, whose other fields are 0."""
+    record = np.zeros(1, dtype)
     for name, value in fields.items():
-        controller[name] = value
-    return controller
-
-
-def _free_kw(settings: ServiceSettings, rating_kw: float, reserve_kw: float) -> float:
-    if not settings.manages:
-        return 0.0
-    return rating_kw if settings.service.one_way else max(rating_kw - reserve_kw, 0.0)
+        record[name] = value
+    return record
 
 
 def _soc_time_s(settings: ServiceSettings, spec: FlywheelSpec, slot_s: float, share: float) -> float:
@@ -93,7 +102,7 @@ def _soc_time_s(settings: ServiceSettings, spec: FlywheelSpec, slot_s: float, sh
 
 
 @inlined
-def _within(value: float, limit: float) -> float:
+def within(value: float, limit: float) -> float:
     return min(max(value, -limit), limit)
 
 
@@ -137,12 +146,12 @@ def _inertia_kw(c: Record, frequency_hz: float) -> float:
         c.last = frequency_hz
     rise_hz = (frequency_hz - c.last) * c.filter_gain
     c.last += rise_hz
-    return _within(c.kw_per_hz * rise_hz, c.reserve_kw)
+    return within(c.kw_per_hz * rise_hz, c.reserve_kw)
 
 
 @inlined
 def _ramped_kw(c: Record, last_kw: float, aim_kw: float) -> float:
-    return last_kw + _within(aim_kw - last_kw, c.ramp_kw)
+    return last_kw + within(aim_kw - last_kw, c.ramp_kw)
 
 
 @compiled
@@ -154,21 +163,21 @@ def _smooth(c: Record, generation_kw: float, steer_kw: float) -> tuple[float, fl
     if math.isnan(c.last):
         c.last = c.steered_kw = generation_kw
     limit = min(c.reserve_kw + c.free_kw, c.rating_kw)
-    request = _within(generation_kw - _ramped_kw(c, c.last, generation_kw), c.reserve_kw)
-    command = _within(generation_kw - _ramped_kw(c, c.steered_kw, generation_kw - steer_kw), limit)
-    c.last, c.steered_kw = generation_kw - _within(request, limit), generation_kw - command
-    return request, command - _within(request, limit)
+    request = within(generation_kw - _ramped_kw(c, c.last, generation_kw), c.reserve_kw)
+    command = within(generation_kw - _ramped_kw(c, c.steered_kw, generation_kw - steer_kw), limit)
+    c.last, c.steered_kw = generation_kw - within(request, limit), generation_kw - command
+    return request, command - within(request, limit)
 
 
 @inlined
 def decide(c: Record, signal: float, coverage: float, soc: float) -> tuple[float, float]:
-    """The service's request and the SoC management for one slot, in kW. The command is their sum."""
+    """The service's request and the instant steering for one slot, in kW."""
     c.triggered_slots += 1
     if coverage == 0 or (coverage < 1 and c.law in (Law.INERTIA, Law.SMOOTH)):
         c.last = math.nan  # The edge of a gap is no real change of the signal.
         return 0.0, 0.0
     steer = c.cover_kw + c.cover_kw_per_soc * soc + (c.target_soc - soc) * c.steer_kw_per_soc
-    steer = _within(steer, c.free_kw)
+    steer = within(steer, c.free_kw)
 
     if c.law == Law.CURVE:
         return c.reserve_kw * _curve_share(c, signal - c.nominal_hz), steer
@@ -185,23 +194,8 @@ def decide(c: Record, signal: float, coverage: float, soc: float) -> tuple[float
         return (max(room, -c.reserve_kw), 0.0) if room < 0 else (0.0, min(steer, room))
     if c.law == Law.SMOOTH:
         return _smooth(c, c.share * signal, steer)
-    request = _within(c.share * signal, c.reserve_kw) if c.law == Law.FOLLOW else c.given_kw
-    return request, _within(steer, max(c.rating_kw - abs(request), 0.0))
-
-
-@compiled
-def decide_all(
-    controllers: Records,
-    signals: Floats,
-    coverages: Floats,
-    socs: Floats,
-    command: Floats,
-    management: Floats,
-) -> None:
-    """One slot of every controller."""
-    for k in range(len(controllers)):
-        request, management[k] = decide(controllers[k], signals[k], coverages[k], socs[k])
-        command[k] = request + management[k]
+    request = within(c.share * signal, c.reserve_kw) if c.law == Law.FOLLOW else c.given_kw
+    return request, within(steer, max(c.rating_kw - abs(request), 0.0))
 
 
 def ask(

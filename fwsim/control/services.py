@@ -1,17 +1,8 @@
-"""The services as a table, and the settings that a user gives one."""
+"""The services, and what their operators ask, as a table. docs/services.md gives each figure's source."""
 
+import math
 from enum import IntEnum
-from itertools import pairwise
-from typing import NamedTuple, Self
-
-from pydantic import StrictBool, field_validator, model_validator
-
-from fwsim.errors import InputError, unknown
-from fwsim.schema import Delay, Droop, Duration, Fraction, NonNegative, Number, Positive, Schema
-
-MAX_POINTS = 32
-# With SoC management and no stated reserve, this share of the rating is offered and the rest steers.
-MANAGED_RESERVE = 0.8
+from typing import Any, NamedTuple
 
 
 class Law(IntEnum):
@@ -27,6 +18,26 @@ class Law(IntEnum):
     GIVEN = 7
 
 
+class Trades(NamedTuple):
+    """Charge is restored by a baseline that is constant over a block, and fixed `lead_s` before it."""
+
+    block_s: float
+    lead_s: float
+    most_share: float = math.inf  # of the contracted energy, in one block
+
+
+class Shift(NamedTuple):
+    """Charge is restored by shifting the baseline while the endurance is short, as in the Nordic rules."""
+
+    start_s: float
+    stop_s: float
+    share: float  # of the reserve
+
+
+QUARTER_HOURS = Trades(900.0, 900.0)
+_HALF_HOURS = Trades(1800.0, 3600.0, most_share=0.2)
+
+
 class Service(NamedTuple):
     title: str
     law: Law
@@ -35,12 +46,15 @@ class Service(NamedTuple):
     knees: tuple[tuple[float, float], ...] = ()  # |Δf| in Hz against the share of the reserve
     deadband_hz: float = 0.0
     energy_rule_s: float | None = None  # how long the whole reserve must last
-    power_factor: float = 1.0  # the rating needed for each kW of reserve
+    headroom: float = 1.0  # the power rule: the rating needed for each kW of reserve
+    headroom_in_energy_rule: bool = False
+    recharge: Trades | Shift | None = None  # None where steering is what an operator would allow
+    directional: bool = False  # it may be sold upward or downward alone
     keys: tuple[str, ...] = ()  # the settings that only this service has
 
     @property
     def one_way(self) -> bool:
-        """It only ever asks for discharge, so it waits at full charge."""
+        """It only ever asks for discharge, and recharges freely between its calls."""
         return self.law in (Law.FAST, Law.PEAK)
 
     @property
@@ -54,22 +68,44 @@ class Service(NamedTuple):
         return self.holds_reserve or self.law == Law.FAST
 
 
-def _curve(title: str, *knees: tuple[float, float], minutes: float, **others: float) -> Service:
-    deadband_hz, power_factor = others.get("deadband_hz", 0.0), others.get("power_factor", 1.0)
-    return Service(title, Law.CURVE, "frequency", 50.0, knees, deadband_hz, 60 * minutes, power_factor)
+def _curve(title: str, *knees: tuple[float, float], minutes: float, **rules: Any) -> Service:
+    return Service(title, Law.CURVE, "frequency", 50.0, knees, energy_rule_s=60 * minutes, **rules)
+
+
+def _british(title: str, *knees: tuple[float, float], minutes: float, headroom: float) -> Service:
+    rules = {"headroom": headroom, "recharge": _HALF_HOURS, "directional": True}
+    return _curve(f"{title}, Great Britain", *knees, minutes=minutes, **rules)
 
 
 SERVICES = {
     "fcr": _curve(
-        "Frequency containment, Continental Europe", (0, 0), (0.2, 1), minutes=15, deadband_hz=0.01
+        "Frequency containment, Continental Europe",
+        *((0, 0), (0.2, 1)),
+        deadband_hz=0.01,
+        minutes=15,
+        headroom=1.25,
+        recharge=QUARTER_HOURS,
+        keys=("overfulfil", "use_deadband"),
     ),
-    "dc": _curve("Dynamic Containment, Great Britain", (0.015, 0), (0.2, 0.05), (0.5, 1), minutes=15),
-    "dm": _curve("Dynamic Moderation, Great Britain", (0.015, 0), (0.1, 0.05), (0.2, 1), minutes=30),
-    "dr": _curve("Dynamic Regulation, Great Britain", (0.015, 0), (0.2, 1), minutes=60),
+    "dc": _british("Dynamic Containment", (0.015, 0), (0.2, 0.05), (0.5, 1), minutes=15, headroom=1.1),
+    "dm": _british("Dynamic Moderation", (0.015, 0), (0.1, 0.05), (0.2, 1), minutes=30, headroom=1.2),
+    "dr": _british("Dynamic Regulation", (0.015, 0), (0.2, 1), minutes=60, headroom=1.4),
     "fcr-n": _curve(
-        "Containment in normal operation, Nordic", (0, 0), (0.1, 1), minutes=60, power_factor=1.34
+        "Containment in normal operation, Nordic",
+        *((0, 0), (0.1, 1)),
+        minutes=60,
+        headroom=1.34,
+        headroom_in_energy_rule=True,
+        recharge=Shift(30 * 60, 57.5 * 60, 0.34),
     ),
-    "fcr-d": _curve("Containment in disturbances, Nordic", (0.1, 0), (0.5, 1), minutes=20),
+    "fcr-d": _curve(
+        "Containment in disturbances, Nordic",
+        *((0.1, 0), (0.5, 1)),
+        minutes=20,
+        headroom=1.2,
+        recharge=Shift(20 * 60, 20 * 60, 0.2),
+        directional=True,
+    ),
     "ffr": Service(
         "Fast frequency reserve, Nordic",
         Law.FAST,
@@ -78,11 +114,19 @@ SERVICES = {
         keys=("trigger_hz", "hold_s", "ready_s"),
     ),
     "droop": Service(
-        "Droop, or your own curve", Law.CURVE, "frequency", keys=("droop", "deadband_hz", "curve")
+        "Droop, or your own curve",
+        Law.CURVE,
+        "frequency",
+        recharge=QUARTER_HOURS,
+        keys=("droop", "deadband_hz", "curve"),
     ),
-    "inertia": Service("Synthetic inertia", Law.INERTIA, "frequency", keys=("inertia_s", "filter_s")),
-    "regulation": Service("Regulation as at PJM: +1 is inject", Law.REGULATION, "regulation"),
-    "follow": Service("Follow a power schedule", Law.FOLLOW, "power"),
+    "inertia": Service(
+        "Synthetic inertia", Law.INERTIA, "frequency", recharge=QUARTER_HOURS, keys=("inertia_s", "filter_s")
+    ),
+    "regulation": Service(
+        "Regulation as at PJM: +1 is inject", Law.REGULATION, "regulation", recharge=QUARTER_HOURS
+    ),
+    "follow": Service("Follow a power schedule", Law.FOLLOW, "power", recharge=QUARTER_HOURS),
     "peak-shaving": Service("Keep a load under a limit", Law.PEAK, "power", keys=("limit_kw",)),
     "smoothing": Service(
         "Keep generation within a ramp limit", Law.SMOOTH, "power", keys=("ramp_kw_per_s", "ramp_margin")
@@ -91,113 +135,3 @@ SERVICES = {
 }
 SERVICE_FOR = {"frequency": "fcr", "regulation": "regulation", "power": "follow"}
 SPECIAL_KEYS = {key: name for name, service in SERVICES.items() for key in service.keys}
-
-
-class ServiceSettings(Schema):
-    """A service and its settings, for a whole plant. docs/scenarios.md explains each key."""
-
-    name: str | None = None
-    nominal_hz: Positive | None = None
-    reserve_kw: Positive | None = None
-    energy_rule_s: Duration | None = None
-    manage_soc: StrictBool | None = None
-    target_soc: Fraction | None = None
-    soc_time_s: Duration | None = None
-    droop: Droop = 0.05
-    deadband_hz: NonNegative = 0.036
-    curve: list[tuple[Number, Number]] | None = None
-    trigger_hz: Positive = 49.7
-    hold_s: Duration = 30.0
-    ready_s: Duration = 900.0
-    inertia_s: Duration = 25.0
-    filter_s: Delay = 0.5
-    limit_kw: Number | None = None
-    ramp_kw_per_s: Positive | None = None
-    ramp_margin: Fraction = 0.0
-
-    @field_validator("name")
-    @classmethod
-    def _is_known(cls, name: str | None) -> str | None:
-        if name is not None and name not in SERVICES:
-            raise unknown("service", name, SERVICES)
-        return name
-
-    @field_validator("curve")
-    @classmethod
-    def _is_a_curve(cls, curve: list[tuple[float, float]] | None) -> list[tuple[float, float]] | None:
-        if curve is None:
-            return None
-        if not 2 <= len(curve) <= MAX_POINTS:
-            raise ValueError(f"needs 2 to {MAX_POINTS} points of [deviation in Hz, share of the reserve]")
-        if any(left[0] >= right[0] for left, right in pairwise(curve)):
-            raise ValueError("its deviations must rise from point to point")
-        if any(abs(hz) > 5 or abs(share) > 1 for hz, share in curve):
-            raise ValueError(
-                "a point is [deviation from nominal within ±5 Hz, share of the reserve in −1..1]"
-            )
-        return curve
-
-    @model_validator(mode="after")
-    def _keys_fit(self) -> Self:
-        given = self.model_dump(exclude_unset=True, exclude_none=True)
-        for key in sorted(given.keys() & SPECIAL_KEYS.keys()):
-            if SPECIAL_KEYS[key] != self.name:
-                raise ValueError(
-                    f"{key} belongs to the service {SPECIAL_KEYS[key]!r}; name it, or drop {key}"
-                )
-        for key in ("limit_kw", "ramp_kw_per_s"):
-            if SPECIAL_KEYS[key] == self.name and key not in given:
-                raise ValueError(f"{self.name} needs {key}, as in --set service.{key}=50")
-        if "curve" in given and given.keys() & {"droop", "deadband_hz"}:
-            raise ValueError("give a curve, or droop and deadband_hz, not both")
-        if self.deadband_hz >= 1:
-            raise ValueError(f"deadband_hz is in Hz, such as 0.036 for 36 mHz, not {self.deadband_hz:g}")
-        if not 45 <= self.trigger_hz < 50:
-            raise ValueError(f"trigger_hz must lie below 50 Hz, such as 49.7, not {self.trigger_hz:g}")
-        if self.ready_s < self.hold_s + self.release_s:
-            raise ValueError(f"ready_s ({self.ready_s:g} s) must not end before the response does")
-        if self.ramp_margin == 1:
-            raise ValueError("ramp_margin must be below 1")
-        return self
-
-    @property
-    def service(self) -> Service:
-        return SERVICES[self.name or "fcr"]
-
-    @property
-    def manages(self) -> bool:
-        """One-way services must recharge, so they manage their SoC unless told not to."""
-        return self.service.one_way if self.manage_soc is None else self.manage_soc
-
-    @property
-    def release_s(self) -> float:
-        """A fast reserve held for under 30 s must be let go at no more than 20% a second."""
-        return 0.0 if self.hold_s >= 30 else 5.0
-
-    def reserve_for(self, rating_kw: float, share: float = 1.0) -> float:
-        """The reserve of a unit that takes `share` of the plant's duty."""
-        if self.reserve_kw is not None:
-            return self.reserve_kw * share
-        return rating_kw * (MANAGED_RESERVE if self.manages and self.service.holds_reserve else 1.0)
-
-    def points(self, nominal_hz: float) -> list[tuple[float, float]]:
-        """The whole curve: Δf against the share of the reserve, positive to charge."""
-        if self.curve:
-            return self.curve
-        droop = ((self.deadband_hz, 0.0), (self.deadband_hz + self.droop * nominal_hz, 1.0))
-        knees = self.service.knees or droop
-        return sorted({*knees, *((-hz, -share) for hz, share in knees)})
-
-    def nominal_for(self, grid_hz: float | None) -> float:
-        """The nominal frequency to work with, on a grid that may have told its own."""
-        if grid_hz and self.nominal_hz not in (None, grid_hz):
-            raise InputError(
-                f"service.nominal_hz is {self.nominal_hz:g}, but the grid runs at {grid_hz:g} Hz"
-            )
-        nominal_hz = grid_hz or self.nominal_hz or 50.0
-        if self.service.nominal_hz not in (None, nominal_hz):
-            raise InputError(
-                f"{self.name or 'fcr'} is a {self.service.nominal_hz:g} Hz service, but the grid runs at "
-                f"{nominal_hz:g} Hz; use --service droop or inertia, which suit any grid"
-            )
-        return nominal_hz

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fwsim.errors import InputError
-from fwsim.figures.tally import Block
+from fwsim.jit import Records
 from fwsim.model.paper import bound_kwh
 from fwsim.model.records import broken_assumption, new_unit
 from fwsim.model.trace import follow
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.scenario import Scenario
+from fwsim.plant.block import Block
 from fwsim.report.envelope import Envelope
-from fwsim.study.recording import Recording, Watch
-from fwsim.study.runner import engine_of
+from fwsim.study.engines import engine_of
+from fwsim.study.recording import Recording
+from fwsim.study.watch import Watch
 
 
 class Model(NamedTuple):
@@ -40,12 +42,11 @@ class Comparison(Recording):
     """Errors are in the plant's energy at the ends of slots, in kWh."""
 
     def __init__(self, plan: Plan, watch: Watch) -> None:
-        super().__init__(plan, None, watch)
-        self.plan = plan
+        super().__init__(plan, watch, engine_of(plan).solver)
         self.courses = {name: Envelope(plan.slots) for name in MODELS}
         self._models = {
             name: [
-                new_unit(u.spec.replace(**model.changes), plan.slot_s, u.plant.soc, model.method)
+                new_unit(u.spec.replace(**model.changes), plan.slot_s, u.table.soc, model.method)
                 for u in plan.units
             ]
             for name, model in MODELS.items()
@@ -54,10 +55,8 @@ class Comparison(Recording):
         self._largest_kw = np.zeros(len(plan.units))
         self._bounded_kwh = 0.0
 
-    def add(self, block: Block) -> None:
-        super().add(block)
-        if not len(block.signal):
-            return
+    def add(self, block: Block, events: Records | None = None) -> None:
+        super().add(block, events)
         commands = np.ascontiguousarray(block.command_kw.T)
         self._largest_kw = np.maximum(self._largest_kw, np.abs(commands).max(axis=1))
         energy = {
@@ -80,7 +79,7 @@ class Comparison(Recording):
         )
         return {
             "slot_s": plan.slot_s,
-            "capacity_kwh": figures["capacity_kwh"],
+            "capacity_kwh": math.fsum(spec.capacity_kwh for spec in specs),
             "bound_kwh": float(sum(bounds)),
             "slotted_to_approx_kwh": float(self._bounded_kwh),
             "met_a_limit": bool(figures["full_s"] or figures["empty_s"] or figures["soc_max"] >= 1),
@@ -99,9 +98,13 @@ class Comparison(Recording):
 
 def compare(scenario: Scenario, watch: Watch) -> Comparison:
     exact = [plant.model_copy(update={"method": "exact"}) for plant in scenario.flywheel]
-    plan = make_plan(scenario.model_copy(update={"flywheel": exact, "record_every_s": None}))
+    plan = make_plan(
+        scenario.model_copy(update={"flywheel": exact, "record_every_s": None, "realtime": None})
+    )
+    if not plan.units:
+        raise InputError("the comparison is of flywheel models, and this scenario has no flywheels")
     comparison = Comparison(plan, watch)
-    engine_of(plan)(plan, comparison)
+    engine_of(plan).run(comparison)
     return comparison
 
 

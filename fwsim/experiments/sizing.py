@@ -7,13 +7,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fwsim.errors import InputError, unknown
-from fwsim.figures.tally import Figures
+from fwsim.figures.values import Figures
 from fwsim.figures.wording import SHARES
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.remarks import notes_on
 from fwsim.planning.scenario import Scenario
-from fwsim.study.recording import Watch
-from fwsim.study.runner import execute
+from fwsim.study.runner import Study
+from fwsim.study.watch import Watch
 
 _RELATIONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt, "=": operator.eq}
 # Up to here every count is tried, so a figure that rises and falls again cannot hide the answer.
@@ -46,7 +46,7 @@ class Target(NamedTuple):
         return f"{self.figure} {self.relation} {self.level:g}"
 
     def met_by(self, figures: Figures) -> bool:
-        numbers = [name for name, value in figures.items() if not isinstance(value, str)]
+        numbers = [name for name, value in figures.items() if not isinstance(value, str | list)]
         if self.figure not in numbers:
             raise unknown("key figure", self.figure, numbers)
         return figures[self.figure] is not None and _RELATIONS[self.relation](
@@ -62,12 +62,12 @@ class Sizing(NamedTuple):
 
 def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     """Vary `count` while the duty stays the same. The notes are those on the answer."""
-    if len(scenario.flywheel) > 1:
+    if len(scenario.flywheel) != 1:
         raise InputError("sizing needs a scenario with one [flywheel] table")
     plan, notes = make_plan(scenario), []
     service = plan.scenario.service
     if service.reserve_kw is None and service.service.has_reserve:
-        reserve_kw = service.reserve_for(math.fsum(unit.spec.power_kw for unit in plan.units))
+        reserve_kw = plan.reserve_kw
         service = service.model_copy(update={"reserve_kw": reserve_kw})
         notes.append(f"every size is asked for the same reserve of {reserve_kw:g} kW; see --reserve-kw")
     tried: dict[int, Figures] = {}
@@ -78,7 +78,7 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
 
     def meets(count: int) -> bool:
         if count not in tried:
-            tried[count] = execute(plan_for(count), None, watch)
+            tried[count] = Study(plan_for(count), watch).execute()
         return target.met_by(tried[count])
 
     fewest = _fewest(meets, most)
@@ -86,7 +86,7 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
         for larger in (fewest + 1, math.ceil(1.5 * fewest), 2 * fewest):  # To show what more would buy.
             meets(min(larger, most))
     elif tried[most]["empty_s"] and not service.manages:
-        notes.append("the standing loss empties a plant of any size in time; try --manage-soc")
+        notes.append("the standing loss empties a plant of any size in time; try --recharge operator")
     return Sizing(fewest, dict(sorted(tried.items())), notes_on(plan_for(fewest or most)) + notes)
 
 

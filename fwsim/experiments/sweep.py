@@ -20,12 +20,12 @@ from typing import Any, TypeAlias
 
 import fwsim
 from fwsim.errors import AssumptionWarning, InputError, RunError
-from fwsim.figures.tally import Figures
+from fwsim.figures.values import Figures
 from fwsim.files import published, sha256_of
 from fwsim.planning.loading import Table, file_tables, overridden, validated
 from fwsim.signals.reader import find_files
-from fwsim.study.recording import Interrupted
 from fwsim.study.runner import run
+from fwsim.study.watch import Interrupted
 
 MAX_CASES = 100_000
 

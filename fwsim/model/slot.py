@@ -83,7 +83,7 @@ def free_slot(unit: Record, p: float, u: float) -> FreeSlot:
 
 
 @inlined
-def _allowed_kw(unit: Record, command: float) -> float:
+def allowed_kw(unit: Record, command: float) -> float:
     limit = unit.rating_kw
     if unit.energy_kwh < unit.energy_base_kwh:
         limit *= math.sqrt(unit.energy_kwh / unit.energy_base_kwh)
@@ -127,7 +127,7 @@ def _step_near_limit(unit: Record, u: float, free: FreeSlot, free_end: float) ->
 @inlined
 def step(unit: Record, command: float) -> bool:
     """Advance the unit by one slot (eq. 8). True if it reached a limit: see `log_events`."""
-    u = _allowed_kw(unit, command)
+    u = allowed_kw(unit, command)
     energy = unit.energy_kwh
     p = unit.memory_kw if unit.t_cont_s > 0 else u
 
@@ -184,7 +184,7 @@ def step_one(units: Records, command: float) -> bool:
 def step_part(units: Records, command: float, span_s: float) -> bool:
     """The first `span_s` of a single unit's slot. The paper's methods define no inside, so this is exact."""
     unit = units[0]
-    outcome = through_limits(unit, _allowed_kw(unit, command), span_s)
+    outcome = through_limits(unit, allowed_kw(unit, command), span_s)
     return _book_outcome(unit, outcome, outcome.power_kw)
 
 

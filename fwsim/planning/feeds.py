@@ -26,19 +26,27 @@ def _as_names(value: Any) -> Any:
     return [name.__fspath__() if hasattr(name, "__fspath__") else name for name in as_list(value)]
 
 
-class Playback(ReadOptions):
+Files = Annotated[list[str], BeforeValidator(_as_names)]
+
+
+class Timing(ReadOptions):
+    """How a signal is read, and which of its times is the run's start."""
+
+    offset_s: Delay = 0.0
+    repeat: StrictBool = False
+
+
+class Playback(Timing):
     """How a signal is played, wherever it comes from."""
 
     kind: Kind | None = None
     scale: Number = 1.0
-    offset_s: Delay = 0.0
-    repeat: StrictBool = False
 
 
 class Profile(Playback):
     """A file or a synthetic shape."""
 
-    file: Annotated[list[str], BeforeValidator(_as_names)] | None = None
+    file: Files | None = None
     synthetic: str | None = None
     seed: Whole | None = None
     peak_kw: Number = 100.0
@@ -72,12 +80,16 @@ class Feed:
     """A signal from its offset on, scaled."""
 
     source: Source
-    playback: Playback
+    playback: Timing
     seed: int | None = None  # of a synthetic one
 
     def __post_init__(self) -> None:
-        if self.source.kind == "frequency" and self.playback.scale != 1:
+        if self.source.kind == "frequency" and self._scale != 1:
             raise InputError("a frequency cannot be scaled; change reserve_kw instead")
+
+    @property
+    def _scale(self) -> float:
+        return self.playback.scale if isinstance(self.playback, Playback) else 1.0
 
     @property
     def start(self) -> datetime | None:
@@ -98,10 +110,10 @@ class Feed:
         values, coverage = self.source.slots(
             first, count, slot_s, self.playback.offset_s, self.playback.repeat
         )
-        return (values if self.playback.scale == 1 else values * self.playback.scale), coverage
+        return (values if self._scale == 1 else values * self._scale), coverage
 
 
-def read(source: Any, playback: Playback, kind: str) -> Feed:
+def read(source: Any, playback: Timing, kind: str) -> Feed:
     from fwsim.signals.reader import read_signal
 
     options = playback.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)

@@ -14,9 +14,9 @@ from fwsim.control.services import SPECIAL_KEYS
 from fwsim.errors import InputError, MissingFileError, suggest
 from fwsim.files import existing_file, sha256_of
 from fwsim.model.spec import FlywheelSpec
+from fwsim.planning.economics import PRICES
 from fwsim.planning.feeds import SYNTHETIC_KEYS, as_list
 from fwsim.planning.scenario import REPEATED_TABLES, Scenario
-from fwsim.signals.encoding import decode
 
 Table: TypeAlias = dict[str, Any]
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -63,6 +63,8 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
             return archive.scenario, archive.inputs
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a scenario; give a signal with --frequency FILE")
+    from fwsim.signals.reader import decode
+
     text, guessed = decode(data, str(path))
     if guessed:
         warnings.warn(f"{path} is not UTF-8, so it is read as Windows-1252; save it as UTF-8", stacklevel=2)
@@ -98,22 +100,28 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
 
 
 def file_tables(tables: Table) -> Iterator[Table]:
-    for name in ("signal", "load", "pv", "network"):
-        yield from (
-            table for table in as_list(tables.get(name)) if isinstance(table, dict) and "file" in table
-        )
+    economics = tables.get("economics")
+    prices = [economics.get(key) for key in PRICES] if isinstance(economics, dict) else []
+    others = [table for name in ("signal", "load", "pv", "network") for table in as_list(tables.get(name))]
+    yield from (table for table in (*others, *prices) if isinstance(table, dict) and "file" in table)
 
 
 def _anchored(tables: Table, folder: Path) -> Table:
     def absolute(name: Any) -> Any:
         if not isinstance(name, str | os.PathLike):
             return name
+        if os.path.isabs(name):
+            return os.fspath(name)
         path = (folder / Path(name).expanduser()).absolute()
         is_pattern = glob.escape(str(name)) != str(name) and not path.exists()
         return str(
             Path(glob.escape(str(folder.absolute()))) / Path(name).expanduser() if is_pattern else path
         )
 
+    if isinstance(economics := tables.get("economics"), dict):
+        for key in PRICES:
+            if isinstance(economics.get(key), str | os.PathLike | list):
+                economics[key] = {"file": economics[key]}
     for table in file_tables(tables):
         names = table["file"]
         table["file"] = [absolute(name) for name in names] if isinstance(names, list) else absolute(names)
@@ -159,10 +167,8 @@ def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
     tables = copy.deepcopy(tables)
     _drop_outdated(tables, overrides)
     for key, value in overrides.items():
-        path = key.split(".")
-        if path[-1] == "file":
-            value = _anchored({"signal": {"file": value}}, Path())["signal"]["file"]
-        _set(tables, path, value, key)
+        _set(tables, key.split("."), copy.deepcopy(value), key)
+        _anchored(tables, Path())
     return tables
 
 
@@ -180,6 +186,13 @@ def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
         tables.pop("description", None)
         for key in [key for key in service if SPECIAL_KEYS.get(key) not in (None, overrides["service.name"])]:
             del service[key]
+    if isinstance(service, dict):
+        for key in _outdated_recharging(service, overrides):
+            service.pop(key, None)
+    origins = {key for key in _NETWORK_ORIGINS if f"network.{key}" in overrides}
+    if isinstance(network := tables.get("network"), dict) and origins - network.keys():
+        for key in (*_NETWORK_ORIGINS, "params"):
+            network.pop(key, None)
     for index, plant in enumerate(as_list(tables.get("flywheel"))):
         changed = {
             key.split(".")[-1] for key in overrides if re.fullmatch(rf"flywheel\.({index}\.)?\w+", key)
@@ -189,6 +202,15 @@ def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
                 plant.pop(key, None)
 
 
+def _outdated_recharging(service: Table, overrides: Mapping[str, Any]) -> list[str]:
+    """`manage_soc` and `recharge` say the same thing, so a new one of them replaces both."""
+    given = overrides.keys() & {"service.manage_soc", "service.recharge"}
+    if not given or overrides.get("service.recharge") == service.get("recharge") == "operator":
+        return []
+    return ["manage_soc", "recharge", "lead_s", "overfulfil", "use_deadband"]
+
+
+_NETWORK_ORIGINS = ("name", "file", "simbench")
 _LOSSES = ("t_loss_s", "standby_loss_kw", "standby_loss_percent_per_hour")
 _REPLACES = {
     "preset": (*FlywheelSpec.model_fields, *_LOSSES, "round_trip_efficiency"),
@@ -221,6 +243,13 @@ def validated(tables: Table, where: str = "") -> Scenario:
         raise InputError(re.sub(rf"\b({'|'.join(lone) or '$^'})\.0\b", r"\1", str(error))) from None
 
 
-def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    source: ScenarioSource, overrides: Mapping[str, Any] | None = None, own_network: bool = False
+) -> Scenario:
+    """With `own_network`, the caller has a pandapower object to put in place of any that is named."""
     where = str(source) if isinstance(source, str | os.PathLike) and not overrides else ""
-    return validated(overridden(read_tables(source), overrides or {}), where)
+    tables = overridden(read_tables(source), overrides or {})
+    if own_network and isinstance(network := tables.setdefault("network", {}), dict):
+        for key in (*_NETWORK_ORIGINS, "params"):
+            network.pop(key, None)
+    return validated(tables, where)

@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Iterator
 
-from fwsim.control.services import MANAGED_RESERVE, Law
+from fwsim.control.recharge import most_kw, period_slots
+from fwsim.control.services import Law, Trades
 from fwsim.errors import AssumptionWarning
 from fwsim.model.records import broken_assumption
 from fwsim.model.spec import SECONDS_PER_HOUR
@@ -17,15 +18,28 @@ def notes_on(plan: Plan) -> list[str]:
     doubts = list(_doubts(plan))
     for doubt in doubts:
         warnings.warn(doubt, AssumptionWarning, stacklevel=3)
-    return list(dict.fromkeys([*_on_signals(plan), *_on_service(plan), *_on_steps(plan), *doubts]))
+    return list(
+        dict.fromkeys(
+            [
+                *_on_signals(plan),
+                *_on_service(plan),
+                *_on_rule(plan),
+                *_on_steps(plan),
+                *_on_costs(plan),
+                *doubts,
+            ]
+        )
+    )
 
 
 def _on_signals(plan: Plan) -> Iterator[str]:
-    feeds, scenario = plan.feeds, plan.scenario
+    feeds, scenario = plan.played, plan.scenario
     yield from (note for feed in feeds for note in feed.source.notes)
+    yield from plan.grid.notes if plan.grid else ()
     if len(starts := dict.fromkeys(feed.start.isoformat() for feed in feeds if feed.start)) > 1:
         yield f"the files begin at {' and '.join(starts)}, yet all are played from time 0; see offset_s"
-    if len({feed.source.duration_s for feed in feeds if feed.available(plan.slot_s) < math.inf}) > 1:
+    lengths_s = {feed.source.duration_s for feed in plan.feeds if feed.available(plan.slot_s) < math.inf}
+    if plan.slots and len(lengths_s) > 1:
         yield f"the files differ in length; the run lasts {plan.slots * plan.slot_s:.10g} s"
     if (plan.loads or plan.pv) and plan.acts_on == "signal" and not (scenario.area or scenario.network):
         yield "loads and PV do nothing here: the service acts on [signal], and there is no grid"
@@ -33,16 +47,21 @@ def _on_signals(plan: Plan) -> Iterator[str]:
 
 def _on_service(plan: Plan) -> Iterator[str]:
     settings, service = plan.scenario.service, plan.scenario.service.service
-    rating_kw = sum(unit.spec.power_kw for unit in plan.units)
-    reserve_kw = settings.reserve_for(rating_kw)
+    rating_kw, reserve_kw = plan.whole.power_kw, plan.reserve_kw
     if reserve_kw > rating_kw * (1 + 1e-9):
         yield f"the reserve of {reserve_kw:g} kW is above the plant's rating of {rating_kw:g} kW"
     if settings.manages and service.holds_reserve and settings.reserve_kw is None:
-        yield f"the reserve is {reserve_kw:g} kW, {MANAGED_RESERVE:.0%} of the rating; the rest manages SoC"
+        share = reserve_kw / rating_kw
+        yield f"the reserve is {reserve_kw:g} kW, {share:.0%} of the rating; the rest manages SoC"
     elif settings.manages and not service.one_way and settings.reserve_kw and reserve_kw >= rating_kw:
         yield "the reserve leaves no power free, so SoC is not managed; lower --reserve-kw"
-    if not settings.manages and (settings.target_soc is not None or settings.soc_time_s is not None):
-        yield "target_soc and soc_time_s do nothing without manage_soc"
+    elif settings.manages and service.law == Law.GIVEN:
+        yield "a controller function has the whole rating, so SoC is not managed unless the function does so"
+    if not (plan.battery and plan.units):  # A battery keeps its flywheels at the target in any case.
+        if not settings.manages and (settings.target_soc is not None or settings.soc_time_s is not None):
+            yield "target_soc and soc_time_s do nothing without manage_soc"
+        elif settings.rule and settings.soc_time_s is not None:
+            yield 'soc_time_s belongs to instant steering, and does nothing with recharge = "operator"'
     lags = any(unit.spec.t_cont_s for unit in plan.units)
     if service.law == Law.SMOOTH and lags and not settings.ramp_margin:
         yield (
@@ -51,8 +70,44 @@ def _on_service(plan: Plan) -> Iterator[str]:
         )
 
 
+def _on_rule(plan: Plan) -> Iterator[str]:
+    settings, whole, rule = plan.scenario.service, plan.whole, plan.scenario.service.rule
+    if rule is None:
+        return
+    held_kwh = whole.energy_min_kwh + settings.aim_soc * whole.capacity_kwh
+    loss_kw = held_kwh * SECONDS_PER_HOUR / (whole.t_loss_s * whole.charge_efficiency)
+    if 0 < (allowed_kw := most_kw(settings, whole)) < loss_kw:
+        yield (
+            f"the plant may recharge with {allowed_kw:.3g} kW at most, which is less than "
+            f"its standing loss of {loss_kw:.3g} kW"
+        )
+    if isinstance(rule, Trades):
+        if not math.isclose(block_s := period_slots(rule, plan.slot_s) * plan.slot_s, rule.block_s):
+            yield f"at these slots, a block of the baseline lasts {block_s:g} s and not {rule.block_s:g} s"
+        if settings.lead_s is not None and settings.lead_s < rule.lead_s:
+            yield f"lead_s is {settings.lead_s:g} s, where an operator is likely to ask for {rule.lead_s:g} s"
+
+
+def _on_costs(plan: Plan) -> Iterator[str]:
+    battery, economics = plan.scenario.battery, plan.scenario.economics
+    if battery and battery.cycle_life is None:
+        yield (
+            "the battery's wear is by a default curve, that of Xu, Zhao, Zheng, Litvinov and Kirschen "
+            "for NMC cells; give your own as battery.cycle_life"
+        )
+    if economics is None:
+        return
+    keys = ["energy_price_per_mwh", "upkeep_per_year"]
+    keys += ["reserve_price_per_mw_h"] * plan.scenario.service.service.has_reserve
+    keys += ["battery_replacement_cost"] * bool(battery)
+    if missing := [key for key in keys if getattr(economics, key) is None]:
+        yield f"the yearly net leaves out what [economics] does not give: {', '.join(missing)}"
+
+
 def _on_steps(plan: Plan) -> Iterator[str]:
     network = plan.scenario.network
+    if plan.scenario.coupling_step_s and plan.scenario.engine == "simpy":
+        yield "coupling_step_s does nothing here: it is the mosaik engine's step among other simulators"
     for name, step_s, fate in (
         ("recorded row", plan.scenario.record_every_s, "is shorter"),
         ("network step", network and network.step_s, "is incomplete, and gets no power flow"),
@@ -62,7 +117,7 @@ def _on_steps(plan: Plan) -> Iterator[str]:
 
 
 def _doubts(plan: Plan) -> Iterator[str]:
-    broken = (broken_assumption(unit.spec, plan.slot_s, unit.plant.method) for unit in plan.units)
+    broken = (broken_assumption(unit.spec, plan.slot_s, unit.table.method) for unit in plan.units)
     if first := next(filter(None, broken), None):
         yield first
     for name, spec, _ in plan.units:

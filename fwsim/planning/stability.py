@@ -4,27 +4,28 @@ import math
 
 import numpy as np
 
+from fwsim.control.laws import new_controller
 from fwsim.control.services import Law
+from fwsim.grid.area import AreaSettings, new_area
 from fwsim.planning.plan import Plan
 
 
 def swings_up(plan: Plan) -> bool:
     """Linearise one slot at the curve's steepest part, and see whether any of its modes grows."""
-    state = plan.first_state()
-    controllers, area = state["controllers"], state["areas"][0]
+    controller = new_controller(plan.scenario.service, plan.whole, plan.slot_s, plan.nominal_hz)[0]
+    area = new_area(plan.scenario.area or AreaSettings(), plan.slot_s)[0]
     speed, reheat, filtered, last_kw = np.eye(4)
     deviation_hz = plan.nominal_hz * speed
-    rise_hz = controllers["filter_gain"][0] * (deviation_hz - filtered)
+    rise_hz = controller["filter_gain"] * (deviation_hz - filtered)
     match plan.scenario.service.service.law:
         case Law.CURVE:
             hz, shares = np.diff(plan.scenario.service.points(plan.nominal_hz), axis=0).T
-            command_kw = controllers["reserve_kw"].sum() * max(shares / hz) * deviation_hz
+            command_kw = controller["reserve_kw"] * max(shares / hz) * deviation_hz
         case Law.INERTIA:
-            command_kw = controllers["kw_per_hz"].sum() * rise_hz
+            command_kw = controller["kw_per_hz"] * rise_hz
         case _:
             return False
-    # The plant as one unit, with the mean lag of its units.
-    lag = np.average([unit.spec.t_cont_s for unit in plan.units], weights=plan.shares) / plan.slot_s
+    lag = plan.whole.t_cont_s / plan.slot_s
     left = math.exp(-1 / lag) if lag else 0.0
     behind_kw = last_kw - command_kw
     mean_kw = command_kw + lag * (1 - left) * behind_kw

@@ -11,9 +11,11 @@ import numpy as np
 
 from fwsim.archive.reading.archive import Archive, open_archive
 from fwsim.control.services import SERVICES
-from fwsim.figures.wording import LABELS, sections, shown, span, verdict
+from fwsim.figures.verdict import verdict
+from fwsim.figures.wording import LABELS, sections, shown, span
 from fwsim.jit import Floats
 from fwsim.report.envelope import BINS, Envelope
+from fwsim.report.network import network_plots
 from fwsim.report.page import BLUE, GREEN, GREY, ORANGE, PALETTE, RED, label, new_figure, write_page
 
 _READ_VALUES = 2**22
@@ -45,6 +47,7 @@ def write_report(archive_path: str | Path, output: Path) -> None:
                 0, (False, f"This run is {archive.status}: it has {span(archive.duration_s)} so far.")
             )
         plots = {"Course of the run": _course(archive, scenario)} if archive.duration_s else {}
+        plots |= network_plots(archive)
         if figures:
             plots["Where the energy was lost"] = _losses(figures)
         start = f" from {archive.start.isoformat(' ', 'seconds')}" if archive.start else ""

@@ -1,11 +1,8 @@
 """One run, from a scenario to its key figures and its archive."""
 
 import os
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +11,14 @@ from fwsim.archive.reading.archive import open_archive
 from fwsim.archive.writing.writer import Writer
 from fwsim.control.laws import ControlFunction
 from fwsim.errors import InputError, RunError
-from fwsim.figures.tally import Figures
+from fwsim.figures.values import Figures
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.remarks import notes_on
-from fwsim.study import simpy_engine
-from fwsim.study.recording import Recording, Watch, expected_values
-
-Engine = Callable[[Plan, Recording], None]
+from fwsim.planning.resuming import as_it_began
+from fwsim.study.engines import engine_of
+from fwsim.study.recording import Recording
+from fwsim.study.watch import Watch, stopping_on_signals
 
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".json", ".toml", ".html")
 
@@ -34,6 +31,7 @@ def run(
     controller: ControlFunction | None = None,
     force: bool = False,
     resume: bool = False,
+    network: Any = None,
 ) -> dict[str, Any]:
     """Run a scenario and return its key figures, with whatever was guessed or filled under "notes".
 
@@ -45,28 +43,64 @@ def run(
             command in kW.
         force: Replace an archive or an unfinished run at `output`.
         resume: Continue the unfinished run at `output`, if there is one.
+        network: A pandapower network, with its controllers, in place of one that the scenario names.
     """
-    plan = make_plan(load_scenario(scenario, overrides), controller)
-    notes = notes_on(plan)
-    return execute(plan, output, Watch(), notes, force=force, resume=resume) | {"notes": notes}
+    if resume and output is not None:
+        scenario, overrides = as_it_began(scenario, overrides, output)
+    plan = make_plan(load_scenario(scenario, overrides, network is not None), controller, net=network)
+    study = Study(plan, Watch(), notes_on(plan))
+    return study.execute(output, force=force, resume=resume) | {"notes": study.notes}
 
 
-def execute(
-    plan: Plan,
-    output: str | os.PathLike[str] | None,
-    watch: Watch,
-    notes: Sequence[str] = (),
-    *,
-    force: bool = False,
-    resume: bool = False,
-) -> Figures:
-    engine = engine_of(plan)
-    if output is None:
-        if resume:
-            raise InputError("resume needs the output of the run to continue")
-        return _record(engine, plan, None, watch)
-    if force and resume:
-        raise InputError("--force starts again and --resume continues; give one of them")
+class Study:
+    """A plan with its engine and its recording, for one run."""
+
+    def __init__(self, plan: Plan, watch: Watch, notes: Sequence[str] = ()) -> None:
+        self._plan, self._watch, self._engine = plan, watch, engine_of(plan)
+        self._recording = Recording(plan, watch, self._engine.solver)
+        self.notes = list(dict.fromkeys([*notes, *self._recording.notes]))
+
+    def execute(
+        self, output: str | os.PathLike[str] | None = None, *, force: bool = False, resume: bool = False
+    ) -> Figures:
+        if output is None:
+            if resume:
+                raise InputError("resume needs the output of the run to continue")
+            return self._record()
+        with new_writer(self._recording, output, self.notes, force=force, resume=resume) as writer:
+            if writer.finished:
+                with open_archive(output) as archive:
+                    return archive.figures
+            self._recording.write_to(writer)
+            return self._record()
+
+    def _record(self) -> Figures:
+        plan, recording = self._plan, self._recording
+        with stopping_on_signals(self._watch):
+            if recording.slots < plan.slots:
+                if recording.slots and (part := unresumable_part(plan)):
+                    raise InputError(
+                        f"cannot resume: the state of {part} cannot be restored; start again with --force"
+                    )
+                with _salvaging(recording):
+                    self._engine.run(recording)
+            figures = recording.figures()
+            if recording.writer is not None:
+                recording.writer.publish(figures)
+        return figures
+
+
+@contextmanager
+def _salvaging(recording: Recording) -> Iterator[None]:
+    try:
+        yield
+    except Exception:
+        with suppress(RunError, InputError):  # The first failure is the one to report.
+            recording.salvage()
+        raise
+
+
+def check_output(plan: Plan, output: str | os.PathLike[str]) -> None:
     if any(Path(output).exists() and Path(output).samefile(name) for name in plan.inputs):
         raise InputError(f"{output} is an input of this run; write the archive elsewhere")
     if Path(output).suffix.lower() in _OTHER_FORMATS:
@@ -75,64 +109,26 @@ def execute(
             "`fwsim export` and `fwsim report` then make tables and pages of it"
         )
 
+
+def new_writer(
+    recording: Recording,
+    output: str | os.PathLike[str],
+    notes: Sequence[str],
+    *,
+    force: bool,
+    resume: bool = False,
+) -> Writer:
+    plan = recording.plan
+    if force and resume:
+        raise InputError("--force starts again and --resume continues; give one of them")
+    check_output(plan, output)
     header = Header(
         plan.toml, plan.scenario.seed, plan.inputs, [*notes], plan.start, plan.slots * plan.slot_s
     )
-    with Writer(output, header, force=force, resume=resume, expected_values=expected_values(plan)) as writer:
-        if writer.finished:
-            with open_archive(output) as archive:
-                return archive.figures
-        return _record(engine, plan, writer, watch)
-
-
-def _record(engine: Engine, plan: Plan, writer: Writer | None, watch: Watch) -> Figures:
-    recording = Recording(plan, writer, watch)
-    with _stopping_on_signals(watch):
-        if recording.slots < plan.slots:
-            if recording.slots and (part := unresumable_part(plan)):
-                raise InputError(
-                    f"cannot resume: the state of {part} cannot be restored; start again with --force"
-                )
-            try:
-                engine(plan, recording)
-            except Exception:
-                with suppress(RunError):  # The first failure is the one to report.
-                    recording.salvage()
-                raise
-        figures = recording.figures()
-        if writer is not None:
-            writer.publish(figures)
-    return figures
+    return Writer(output, header, force=force, resume=resume, expected_values=recording.expected_values)
 
 
 def unresumable_part(plan: Plan) -> str | None:
     if plan.scenario.simulator:
         return f"the foreign simulator {plan.scenario.simulator[0].name!r}"
-    return "a controller function" if plan.function else None
-
-
-def engine_of(plan: Plan) -> Engine:
-    if plan.scenario.engine == "simpy":
-        return simpy_engine.run
-    # The adapter builds on this package, so it is found through an entry point and not imported.
-    for found in entry_points(group="fwsim.engines", name=str(plan.scenario.engine)):
-        engine: Engine = found.load()
-        return engine
-    raise InputError("the mosaik engine is found only in an installed fwsim; run `pip install -e .` first")
-
-
-@contextmanager
-def _stopping_on_signals(watch: Watch) -> Iterator[None]:
-    """Ctrl-C inside h5py is sometimes swallowed, so the handlers only set a flag. A second signal kills."""
-
-    def ask_to_stop(number: int, _: object) -> None:
-        watch.stop_signal = number
-        signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.default_int_handler)
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, ask_to_stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    return "a controller function" if plan.function else plan.grid.unresumable if plan.grid else None

@@ -93,8 +93,8 @@ def main():
     from fwsim.planning.loading import load_scenario
     from fwsim.planning.plan import make_plan
     from fwsim.planning.scenario import Scenario
-    from fwsim.study.recording import Watch
-    from fwsim.study.runner import execute
+    from fwsim.study.runner import Study
+    from fwsim.study.watch import Watch
 
     Path("surface.json").write_text(json.dumps(surface(Scenario), indent=1, sort_keys=True) + "\n")
     for name, overrides in FINISHED.items():
@@ -108,7 +108,7 @@ def main():
             watch, "stop_signal", signal.SIGINT * (done > total / 4)
         )
         with suppress(KeyboardInterrupt):
-            execute(make_plan(load_scenario(name, overrides)), f"cut-{name}.h5", watch)
+            Study(make_plan(load_scenario(name, overrides)), watch).execute(f"cut-{name}.h5")
 
 
 if __name__ == "__main__":

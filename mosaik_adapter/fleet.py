@@ -1,8 +1,6 @@
-"""Many flywheels as arrays under one SimPy process, which both engines drive."""
+"""Many flywheels as arrays under one SimPy process, each with a command of its own in every slot."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 import simpy
@@ -10,8 +8,6 @@ import simpy
 from fwsim.jit import Records, entry_point
 from fwsim.model.slot import EVENT, step_fleet
 from fwsim.process import SlotProcess
-
-Result = TypeVar("Result")
 
 
 class Fleet(SlotProcess):
@@ -27,11 +23,13 @@ class Fleet(SlotProcess):
         self._log = np.empty(2 * len(units), EVENT)
         self._logged: int | None = None  # None until the open slot is solved
         self._events: list[Records] = []
+        self._step = entry_point(step_fleet, self.units, self._commands, 0.0, self._log)
         super().__init__(env, float(units["slot_s"][0]))
 
-    def command(self, commands_kw: Sequence[float]) -> Records:
+    def command(self, commands: Sequence[float], kw_per_unit: float) -> Records:
         """Set the open slot's commands, or set them anew. Returns the units as they will end that slot."""
-        self._commands[:] = commands_kw
+        self._commands[:] = commands
+        self._commands *= kw_per_unit
         self._look_ahead()
         return self._ahead
 
@@ -40,24 +38,11 @@ class Fleet(SlotProcess):
         while self._slots < slots:
             self.env.step()
 
-    def run_block(self, slots: int, kernel: Callable[[Records], Result]) -> Result:
-        """Let `kernel` step the units through many slots at once, where nothing outside can intervene."""
-        result = kernel(self.units)
-        self._logged = None
-        self._open_slot(self._slots + slots)
-        self.env.run(until=self._start_s)
-        return result
-
     def take_events(self) -> Records:
         """The arrivals not yet taken, up to the end of the open slot if it has its commands."""
         events = np.concatenate([*self._events, self._log[: self._logged or 0]])
         self._events, self._logged = [], self._logged and 0
         return events
-
-    @cached_property
-    def _step(self) -> Callable[..., int]:
-        """Compiled only if slots are ever taken one by one."""
-        return entry_point(step_fleet, self.units, self._commands, 0.0, self._log)
 
     def _look_ahead(self) -> None:
         self._ahead_bytes[:] = self._bytes

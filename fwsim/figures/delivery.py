@@ -1,0 +1,163 @@
+"""How well a service was delivered, as its operator would judge it: at the meter.
+
+The answer is the metered power, less the auxiliaries and less the baseline that was declared in advance.
+"""
+
+import math
+
+import numpy as np
+
+from fwsim.control.laws import record_of
+from fwsim.control.services import Law
+from fwsim.figures.scores import add_to_scores, new_scores, score_figures
+from fwsim.figures.values import Figures, ratio
+from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.model.records import soc_at
+from fwsim.model.spec import SECONDS_PER_HOUR
+from fwsim.planning.plan import Plan
+from fwsim.plant.block import Block
+from fwsim.plant.state import PlantState
+
+# An answer that falls short by more than this share of the reserve is a failure, and not a converter's lag.
+SHORTFALL_TOLERANCE = 0.05
+_AT_LIMIT = 1e-9  # of SoC
+
+_TERMS = record_type(
+    *("aux_kw", "tolerance_kw", "battery_weight"),
+    **dict.fromkeys(("one_way", "may_charge", "may_discharge", "pooled", "holds_back"), "i8"),
+)
+_SUMS = record_type(
+    *("slots", "idle_slots", "idle_full_slots", "idle_empty_slots", "blocked_slots", "soc_min", "soc_max"),
+    *("requested", "missed", "error", "missed_without", "managed_in", "managed_out"),  # sums of kW
+    # 0 in a run that version 0.1 began. That counted steering as declared, and the run must end as it began.
+    at_meter="i8",
+)
+
+
+@inlined
+def _missed_kw(request_kw: float, answer_kw: float) -> float:
+    return min(max((request_kw - answer_kw) * math.copysign(1.0, request_kw), 0.0), abs(request_kw))
+
+
+@inlined
+def _limits(s: Record, t: Record, block: Block, k: int, weights: Floats) -> tuple[float, float]:
+    """The shares of the plant that end slot `k` full and empty. A pooled plant is so as a whole, or not."""
+    full = empty = pooled_soc = 0.0
+    for n in range(len(weights)):
+        soc = block.soc[k, n]
+        s.soc_min, s.soc_max = min(s.soc_min, soc), max(s.soc_max, soc)
+        full, empty = full + weights[n] * (soc >= 1), empty + weights[n] * (soc <= 0)
+        pooled_soc += weights[n] * soc
+    if not t.pooled:
+        return full, empty
+    if t.battery_weight:
+        pooled_soc += t.battery_weight * block.battery_soc[k, 0]
+    return 1.0 * (pooled_soc >= 1 - _AT_LIMIT), 1.0 * (pooled_soc <= _AT_LIMIT)
+
+
+@compiled
+def _add_slots(
+    sums: Records, terms: Records, block: Block, weights: Floats, answers: Floats, served: Floats
+) -> None:
+    s, t = sums[0], terms[0]
+    for k in range(len(answers)):
+        request, coverage, steering = block.request_kw[k], block.coverage[k], block.steering_kw[k]
+        answer = block.meter_kw[k] - t.aux_kw - block.baseline_kw[k] - (0.0 if s.at_meter else steering)
+        missed = _missed_kw(request, answer)
+        s.requested += abs(request)
+        s.missed += missed
+        if not s.at_meter or (request != 0 if t.one_way else coverage > 0):
+            s.error += abs(answer - request)
+        s.managed_in += max(block.managed_kw[k], 0.0)
+        s.managed_out += max(-block.managed_kw[k], 0.0)
+        if block.battery_kw.shape[1] > 1:
+            s.missed_without += _missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
+
+        full, empty = _limits(s, t, block, k, weights)
+        at_limit = full * t.may_charge + empty * t.may_discharge
+        s.idle_slots += 1 - coverage
+        s.idle_full_slots += (1 - coverage) * full
+        s.idle_empty_slots += (1 - coverage) * empty
+        if t.pooled:  # Else the units time their limits themselves, to the instant.
+            s.blocked_slots += coverage * at_limit
+        # A plant that takes its response back to stay off a limit is as unavailable as one that is at it.
+        if (
+            s.at_meter
+            and t.holds_back
+            and min(missed, _missed_kw(request, request + steering)) > t.tolerance_kw
+        ):
+            s.blocked_slots += coverage * (1 - at_limit)
+        answers[k], served[k] = answer, coverage * (1 - at_limit) * (missed <= t.tolerance_kw)
+    s.slots += len(answers)
+
+
+class Delivery:
+    def __init__(self, plan: Plan, first: PlantState) -> None:
+        self._plan, self._settings = plan, plan.scenario.service
+        settings, pooled, whole = self._settings, plan.scenario.pooled, plan.whole
+        self._weights = first.units["capacity_kwh"] / whole.capacity_kwh if pooled else np.array(plan.shares)
+        terms = {
+            "aux_kw": whole.aux_kw,
+            "tolerance_kw": SHORTFALL_TOLERANCE * plan.reserve_kw,
+            "battery_weight": plan.battery.capacity_kwh / whole.capacity_kwh if plan.battery else 0.0,
+            "one_way": settings.service.one_way,
+            "may_charge": settings.may_charge,
+            "may_discharge": settings.may_discharge,
+            "pooled": pooled,
+            # The steering of `smoothing` passes the ramp limit, so it takes nothing from that service.
+            "holds_back": settings.service.law != Law.SMOOTH,
+        }
+        self._terms = record_of(_TERMS, terms)
+        socs = soc_at(first.units, first.units["start_kwh"])
+        extremes = {"soc_min": socs.min(initial=math.inf), "soc_max": socs.max(initial=-math.inf)}
+        self.state = {
+            "sums": record_of(_SUMS, extremes | {"at_meter": 1}),
+            "scores": new_scores(plan.reserve_kw),
+        }
+
+    @property
+    def slots(self) -> int:
+        return int(self.state["sums"]["slots"][0])
+
+    @property
+    def at_meter(self) -> bool:
+        return bool(self.state["sums"]["at_meter"][0])
+
+    def add(self, block: Block) -> Floats:
+        """Returns the share of each slot in which the service was delivered."""
+        answers, served = np.empty((2, block.slots))
+        _add_slots(self.state["sums"], self._terms, block, self._weights, answers, served)
+        if self._settings.service.law == Law.REGULATION:
+            called = block.coverage > 0
+            add_to_scores(self.state["scores"], block.request_kw[called], answers[called], self._plan.slot_s)
+        shares: Floats = served
+        return shares
+
+    def figures(self, units: Records) -> Figures:
+        plan, settings, sums = self._plan, self._settings, self.state["sums"][0]
+        hours = plan.slot_s / SECONDS_PER_HOUR
+        figures: Figures = {"judged_at": "meter"} if self.at_meter else {}
+        blocked_slots = sums["blocked_slots"]
+        if plan.units:
+            figures |= {name: sums[name] for name in ("soc_min", "soc_max")}
+            for kind, blocks in (("full", settings.may_charge), ("empty", settings.may_discharge)):
+                figures[f"{kind}_s"] = time_s = np.average(units[f"{kind}_s"], weights=units["rating_kw"])
+                if blocks and not plan.scenario.pooled:
+                    blocked_slots += time_s / plan.slot_s - sums[f"idle_{kind}_slots"]
+        figures |= {
+            "idle_s": sums["idle_slots"] * plan.slot_s,
+            "availability": np.clip(1 - ratio(blocked_slots, sums["slots"] - sums["idle_slots"]), 0, 1),
+            "requested_kwh": sums["requested"] * hours,
+            "undelivered_kwh": sums["missed"] * hours,
+            "delivered_share": 1 - ratio(sums["missed"], sums["requested"]),
+            "tracking": 1 - ratio(sums["error"], sums["requested"]),
+        }
+        if plan.battery and plan.units:
+            figures["delivered_share_without"] = 1 - ratio(sums["missed_without"], sums["requested"])
+        if settings.manages:
+            figures["recharge"] = "operator" if settings.rule else "steer"
+            figures["management_drawn_kwh"] = sums["managed_in"] * hours
+            figures["management_delivered_kwh"] = sums["managed_out"] * hours
+        return figures | (
+            score_figures(self.state["scores"]) if settings.service.law == Law.REGULATION else {}
+        )

@@ -1,0 +1,47 @@
+"""The scenario's `[battery]` table. To the slot solution, a battery is a store with no lag and no floor."""
+
+import math
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, StrictInt
+
+from fwsim.model.spec import FlywheelSpec
+from fwsim.schema import SECONDS_IN, Delay, Efficiency, Fraction, NonNegative, Number, Positive, Schema
+
+# A cycle of depth δ uses up 5.24e-4·δ^2.03 of an NMC cell's life: B. Xu, J. Zhao, T. Zheng, E. Litvinov and
+# D. Kirschen, "Factoring the Cycle Aging Cost of Batteries Participating in Electricity Markets".
+DEFAULT_CYCLE_LIFE = [(depth, 1 / (5.24e-4 * depth**2.03)) for depth in (0.1, 1.0)]
+
+
+def _is_a_life(curve: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if len(curve) < 2:
+        raise ValueError("needs two or more points of [depth, cycles], as in [[0.1, 200000], [1, 3000]]")
+    if not all(0 < depth <= 1 and cycles >= 1 for depth, cycles in curve):
+        raise ValueError("a point is [depth of discharge as a share of 1, cycles until the end of life]")
+    if not all(a[0] < b[0] and a[1] > b[1] for a, b in pairwise(sorted(curve))):
+        raise ValueError("each depth must come once, and a deeper cycle must give fewer cycles")
+    return sorted(curve)
+
+
+class BatteryTable(Schema):
+    power_kw: Positive
+    capacity_kwh: Positive
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
+    self_discharge_percent_per_day: Annotated[NonNegative, Field(lt=100)] = 0.0
+    soc: Fraction = 0.5
+    split_s: Delay = 60.0
+    cycle_life: Annotated[list[tuple[Number, Number]], AfterValidator(_is_a_life)] | None = None
+    bus: StrictInt | str | None = None
+
+    def spec(self) -> FlywheelSpec:
+        rate = -math.log1p(-self.self_discharge_percent_per_day / 100) / SECONDS_IN["d"]
+        ratings = {"power_kw", "capacity_kwh", "charge_efficiency", "discharge_efficiency"}
+        return FlywheelSpec(
+            **self.model_dump(include=ratings),
+            rpm_min=0,
+            rpm_max=1,
+            t_loss_s=1 / rate if rate else math.inf,
+            t_cont_s=0,
+        )

@@ -1,0 +1,123 @@
+"""A plant inside someone else's co-simulation: MW at the boundary, and an archive of its own."""
+
+import math
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from fwsim.errors import InputError, RunError
+from fwsim.figures.values import Figures
+from fwsim.files import writable_file
+from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.plan import make_plan
+from fwsim.planning.remarks import notes_on
+from fwsim.plant.port import Port
+from fwsim.plant.process import PlantProcess
+from fwsim.study.recording import Recording
+from fwsim.study.runner import check_output, new_writer
+from fwsim.study.watch import Watch
+
+KW_PER_MW = 1000.0
+
+INPUTS = {
+    "f[Hz]": ("frequency_hz", 1.0),
+    "regulation": ("regulation", 1.0),
+    "P_load[MW]": ("load_kw", KW_PER_MW),
+    "P_set[MW]": ("schedule_kw", KW_PER_MW),
+    "Q_set[MVar]": ("reactive_kvar", KW_PER_MW),
+    "Vm[pu]": ("voltage_pu", 1.0),
+}
+"""What a world may give: the plant's name for each, and the factor to its unit."""
+OUTPUTS = ("P[MW]", "P_gen[MW]", "Q[MVar]", "P_min[MW]", "P_max[MW]", "SoC", "E[MWh]")
+
+
+class CoupledPlant:
+    """Call `begin` once the run's length is known, then `step`, and in any case `close`.
+
+    Attributes:
+        useless: The `INPUTS` that the scenario has no use for, each with the reason.
+        figures: The key figures, once the last slot is done.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioSource,
+        overrides: Mapping[str, Any] | None = None,
+        archive: str | os.PathLike[str] | None = None,
+        force: bool = False,
+    ) -> None:
+        self.plan = make_plan(load_scenario(scenario, overrides), coupled=True)
+        self.notes = notes_on(self.plan)
+        if archive is not None:
+            check_output(self.plan, archive)
+            archive = writable_file(archive, force).absolute()
+        self._archive, self._force = archive, force
+        self._port = Port(self.plan, {name: attr for attr, (name, _) in INPUTS.items()}, may_replace=False)
+        self.useless = {
+            attr: self._port.useless[n] for attr, (n, _) in INPUTS.items() if n in self._port.useless
+        }
+        self.figures: Figures | None = None
+        self._recording: Recording | None = None
+        self._open = ExitStack()
+
+    def begin(self, slots: int, watch: Watch | None = None) -> None:
+        """The run lasts `slots`. Key figures are kept if there is an archive or a `watch`."""
+        self.plan = self.plan.lasting(slots * self.plan.slot_s)
+        if self._archive is not None or watch is not None:
+            self._recording = Recording(self.plan, watch or Watch())
+            self.notes += self._recording.notes
+            if self._archive is not None:
+                writer = new_writer(self._recording, self._archive, self.notes, force=self._force)
+                self._recording.write_to(self._open.enter_context(writer))
+        self._plant = PlantProcess(self.plan)
+        if self._recording:
+            self._recording.begin()
+
+    def step(self, slots: int, given: Mapping[str, Any]) -> dict[str, float]:
+        """Run `slots`, or the fewer that are left, under the `INPUTS` given. Returns the `OUTPUTS`."""
+        plant, recording = self._plant, self._recording
+        slots = min(slots, self.plan.slots - plant.slots)
+        values = {INPUTS[attr][0]: value * INPUTS[attr][1] for attr, value in given.items()}
+        inputs = self._port.inputs(values, plant.slots * plant.slot_s)
+        power_kw, reactive_kvar, lowest_kw, highest_kw = 0.0, 0.0, math.inf, -math.inf
+        for done in range(0, slots, plant.widths.block_slots):
+            block = plant.solve(min(plant.widths.block_slots, slots - done), inputs)
+            events, meter_kw = plant.take_events(), block.meter_kw
+            power_kw += float(meter_kw.sum())
+            lowest_kw, highest_kw = (
+                min(lowest_kw, float(meter_kw.min())),
+                max(highest_kw, float(meter_kw.max())),
+            )
+            if inputs.reactive_kvar:
+                reactive_kvar += float(self._port.reactive_kvar(block).sum())
+            if recording:
+                recording.add(block, events)
+                if recording.due:
+                    recording.checkpoint(plant.state)
+        if recording and plant.slots == self.plan.slots:
+            self._finish(recording)
+        soc, energy_kwh = plant.stored()
+        power_mw = power_kw / slots / KW_PER_MW
+        outputs = (
+            power_mw,
+            -power_mw,
+            reactive_kvar / slots / KW_PER_MW,
+            lowest_kw / KW_PER_MW,
+            highest_kw / KW_PER_MW,
+        )
+        return dict(zip(OUTPUTS, (*outputs, soc, energy_kwh / KW_PER_MW), strict=True))
+
+    def close(self) -> None:
+        """A run that stopped early stays an interrupted archive, with every slot so far and its figures."""
+        recording, self._recording = self._recording, None
+        with self._open, suppress(RunError, InputError):  # The first failure has been told.
+            if recording and recording.writer and recording.slots and not recording.writer.finished:
+                recording.salvage(self._plant.state)
+
+    def _finish(self, recording: Recording) -> None:
+        """At the last step, because a remote process may be killed before it is told to close."""
+        self.figures = recording.figures()
+        if recording.writer:
+            recording.writer.publish(self.figures)
+        self._open.close()

@@ -1,0 +1,47 @@
+"""The engines that drive a plan's plant to its end. The default one is here, and needs only SimPy."""
+
+import time
+from collections.abc import Callable
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any, NamedTuple
+
+from fwsim.errors import InputError
+from fwsim.planning.plan import Plan
+from fwsim.plant.process import PlantProcess
+from fwsim.study.recording import Recording
+
+# With power flows or a Python controller, blocks are kept to about this long, so that seals and Ctrl-C come.
+_BLOCK_WORK_S = 0.25
+
+
+class Engine(NamedTuple):
+    run: Callable[[Recording], None]
+    solver: Any = None  # of power flows, where it is not the default
+
+
+def engine_of(plan: Plan) -> Engine:
+    if plan.scenario.engine == "simpy":
+        return Engine(_run_on_simpy)
+    # The adapter builds on this package, so it is found through an entry point and not imported.
+    for found in entry_points(group="fwsim.engines", name=str(plan.scenario.engine)):
+        adapter = import_module(found.module)
+        return Engine(adapter.run, adapter.power_flow_solver() if plan.grid else None)
+    raise InputError("the mosaik engine is found only in an installed fwsim; run `pip install -e .` first")
+
+
+def _run_on_simpy(recording: Recording) -> None:
+    plan = recording.plan
+    plant = PlantProcess(plan, recording.plant_state, recording.slots)
+    most = 1 if plan.scenario.realtime else plant.widths.block_slots
+    size = 1 if plan.grid or plan.function else most
+    recording.begin()
+    while (first := recording.slots) < plan.slots:
+        began_s = time.perf_counter()
+        block = plant.solve(min(size - first % size, plan.slots - first))
+        recording.add(block, plant.take_events())
+        if block.slots == size and time.perf_counter() - began_s < _BLOCK_WORK_S:
+            size = min(2 * size, most)
+        if recording.due:
+            recording.checkpoint(plant.state)
+    plant.wait()
