@@ -141,4 +141,5 @@ def through_limits(unit: Record, u: float, span: float) -> Outcome:
             if p < -_COASTING * unit.rating_kw:
                 empty_at = span - left
             energy, p, limited = unit.energy_min_kwh, 0.0, True
-    return Outcome(energy, p, drawn, delivered, full_s, empty_s, full_at, empty_at, limited)
+    # After a span of many T_loss only rounding is left, and a negative energy would have no speed.
+    return Outcome(max(energy, 0.0), p, drawn, delivered, full_s, empty_s, full_at, empty_at, limited)
