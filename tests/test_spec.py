@@ -95,6 +95,16 @@ def test_a_datasheet_figure_replaces_the_presets_fields():
     assert (spec.charge_efficiency, spec.t_loss_s, spec.power_kw) == pytest.approx((0.8, 120000, 50))
 
 
+def test_a_device_takes_both_time_constants_as_text():
+    spec = Device.parse({"t_loss_s": "2h", "t_cont_s": "50ms"}).spec()
+    assert (spec.t_loss_s, spec.t_cont_s) == (7200, 0.05)
+
+
+def test_a_rotor_that_runs_down_within_a_slot_comes_to_rest():
+    trace = fwsim.simulate(BEACON.replace(t_loss_s=0.09), [100, 0], slot_s=600)
+    assert trace.rpm[-1] == pytest.approx(0, abs=1e-3)
+
+
 def test_a_device_spelled_out_no_longer_depends_on_its_preset():
     device = Device.parse({"preset": "vycon-vdc", "count": 3, "standby_loss_kw": 1})
     assert device.spec().power_kw == 900

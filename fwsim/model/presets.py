@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from fwsim.errors import InputError, unknown
 from fwsim.model.spec import FlywheelSpec
-from fwsim.schema import Count, DurationOrInfinite, Number, Schema
+from fwsim.schema import Count, Delay, DurationOrInfinite, Number, Schema
 
 
 class Preset(NamedTuple):
@@ -104,7 +104,7 @@ class Device(Schema):
     charge_efficiency: Number | None = None
     discharge_efficiency: Number | None = None
     t_loss_s: DurationOrInfinite | None = None
-    t_cont_s: Number | None = None
+    t_cont_s: Delay | None = None
     aux_kw: Number | None = None
     rpm_base: Number | None = None
     apparent_kva: Number | None = None
