@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, on_files, running, size, sweep
+from fwsim.cli import catalogue, compare, fmu, on_files, running, size, sweep
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
 from fwsim.errors import InputError, RunError
@@ -31,6 +31,7 @@ app.command()(on_files.fit)
 app.command()(sweep.sweep)
 app.command()(size.size)
 app.command()(running.serve)
+app.command()(fmu.fmu)
 
 
 def _show_version(asked: bool) -> None:

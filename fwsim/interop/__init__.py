@@ -1,0 +1,1 @@
+"""The flywheel in co-simulations other than mosaik's."""

@@ -1,0 +1,64 @@
+"""What the C code calls: two functions on one record, which holds all that an instance remembers."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from fwsim.interop.fmu.variables import SCENARIO_KEYS, VARIABLES, Variable
+from fwsim.jit import Record, inlined, record_type
+from fwsim.model.constants import set_device, set_slot, set_soc
+from fwsim.model.reactive import reactive_within
+from fwsim.model.records import rpm_at
+from fwsim.model.slot import UNIT, soc_of, step
+from fwsim.model.spec import FlywheelSpec
+
+_SPEC = record_type(*FlywheelSpec.model_fields, "energy_max_kwh", "energy_min_kwh", "soc")
+MEMORY = record_type(*(v.name for v in VARIABLES if v.causality != "parameter"), spec=_SPEC, unit=UNIT)
+
+# The library's own formulas, which read a record as well as they read a spec or an array.
+_energy_max_kwh = inlined(cast(Any, FlywheelSpec.energy_max_kwh).fget)
+_energy_min_kwh = inlined(cast(Any, FlywheelSpec.energy_min_kwh).fget)
+_rpm_at = inlined(rpm_at)
+
+
+def place_of(variable: Variable) -> int:
+    """Where the variable lies in `MEMORY`, counted in doubles."""
+    if variable.causality == "parameter":
+        field = SCENARIO_KEYS.get(variable.name, variable.name)
+        return _place_in(MEMORY, "spec") + _place_in(_SPEC, field)
+    return _place_in(MEMORY, variable.name)
+
+
+def _place_in(record: np.dtype[Any], field: str) -> int:
+    return int(cast(Any, record.fields)[field][1]) // 8
+
+
+@inlined
+def _write_outputs(memory: Record) -> None:
+    unit = memory.unit
+    memory.power_kw = unit.power_kw
+    memory.energy_kwh = unit.energy_kwh
+    memory.soc = soc_of(unit)
+    memory.rpm = _rpm_at(unit, memory.spec.rpm_max, unit.energy_kwh)
+
+
+def start(memory: Record) -> None:
+    """Make a unit of the parameters. Its other fields are zero, which is at rest and the exact method."""
+    spec = memory.spec
+    spec.energy_max_kwh = _energy_max_kwh(spec)
+    spec.energy_min_kwh = _energy_min_kwh(spec)
+    set_device(memory.unit, spec)
+    set_soc(memory.unit, spec.soc)
+    _write_outputs(memory)
+
+
+def advance(memory: Record, step_s: float) -> None:
+    """One slot of any length."""
+    unit, spec = memory.unit, memory.spec
+    if step_s != unit.slot_s:
+        set_slot(unit, step_s)
+    step(unit, memory.command_kw)
+    memory.reactive_kvar = reactive_within(
+        memory.reactive_command_kvar, spec.apparent_kva or spec.power_kw, unit.power_kw - unit.aux_kw
+    )
+    _write_outputs(memory)
