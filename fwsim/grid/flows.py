@@ -1,22 +1,31 @@
 """A run's power flows: slots of the plant and the loads in, rows of the archive and key figures out."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fwsim.archive.contents import Series
 from fwsim.errors import RunError
+from fwsim.grid.cases import Cases, Means, SolverMaker
 from fwsim.grid.extremes import NetworkTally
 from fwsim.grid.network import Grid
 from fwsim.grid.settings import NetworkSettings, VoltageControl
-from fwsim.grid.solution import Solution
-from fwsim.jit import Floats, Records
+from fwsim.grid.solution import TRANSFORMERS, Solution
+from fwsim.grid.topology import topology
+from fwsim.jit import Floats, Records, compiled
 from fwsim.schema import whole_slots
+
+Emit: TypeAlias = Callable[[dict[str, Floats]], None]
+
+# The values that one batch of power flows may hold in each of its arrays.
+_BATCH_VALUES = 2**17
 
 
 class Diverged(RunError):
-    """A power flow has no solution. Resuming would meet it again, so the message has its own advice."""
+    """A power flow that fails. Resuming would meet it again, so the message has its own advice."""
 
 
 class Converter(NamedTuple):
@@ -35,6 +44,14 @@ class Demand(NamedTuple):
 
 
 class PowerFlows:
+    """Each window of `settings.step_s` gets a power flow on its mean powers, and one without the plant.
+
+    Attributes:
+        series: Those of the archive's `grid` group.
+        notes: For the user.
+        state: All that is remembered between calls, so that a run may be sealed at any slot.
+    """
+
     def __init__(
         self,
         grid: Grid,
@@ -43,71 +60,164 @@ class PowerFlows:
         slot_s: float,
         converters: Sequence[Converter],
         demands: Sequence[Demand],
-        solver: Any = None,
+        solver: SolverMaker | None = None,
     ) -> None:
-        self._grid, self._settings, self._parts = grid, settings, [*converters, *demands]
-        self._converters = len(converters)
+        self._grid, self._settings, self._control, self._solver = grid, settings, voltage_control, solver
+        self._converters, self._demands = converters, demands
+        self._apparent_kva = np.array([converter.apparent_kva for converter in converters], float)
+        self._aux_kw = np.array([converter.aux_kw for converter in converters], float)
         self._window = whole_slots(settings.step_s, slot_s, "network.step_s")
-        self._tallies = {
-            case: NetworkTally(case, settings) for case in ["", "_without"][: 1 + settings.baseline]
-        }
-        self._slots, self._open = 0, np.zeros(len(self._parts))
-        self.notes: list[str] = []
+        self._slots = 0
+        self._open = np.zeros(2 * len(converters) + 1 + len(demands))
+        cases = ["", "_without"] if settings.baseline else [""]
+        self._tallies = {case: NetworkTally(case, settings) for case in cases}
+        self.series = [series for case in cases for series in self._series(case)]
         self.state: dict[str, Records] = {"grid window": self._open}
-        self.series: list[Series] = []
-        for case, tally in self._tallies.items():
+        for tally in self._tallies.values():
             self.state |= tally.state
-            aside, step_s, buses = (
-                ", with no flywheels" if case else "",
-                settings.step_s,
-                tuple(grid.bus_names),
+        self.notes: list[str] = []
+        if solver is None and isinstance(grid.matrices, str):
+            self.notes.append(
+                f"each power flow takes pandapower's much slower runpp, because {grid.matrices}"
             )
-            self.series += [
-                Series(f"grid/voltage{case}_pu", "1", f"voltage per unit{aside}", step_s, "bus", buses),
-                Series(f"grid/import{case}_kw", "kW", f"power drawn from the outer grid{aside}", step_s),
-            ]
+
+    def _series(self, case: str) -> Iterator[Series]:
+        grid, aside = self._grid, ", with no flywheels" if case else ""
+        series = partial(Series, step_s=self._settings.step_s)
+        buses = tuple(grid.names("bus"))
+        yield series(f"grid/voltage{case}_pu", "1", f"voltage per unit{aside}", axis="bus", labels=buses)
+        yield series(f"grid/import{case}_kw", "kW", f"power drawn from the outer grid{aside}")
+        for axis, what, tables in (("line", "line", ["line"]), ("trafo", "transformer", TRANSFORMERS)):
+            if labels := tuple(grid.names(*tables)):
+                path = f"grid/{axis}_loading{case}_percent"
+                yield series(path, "percent", f"{what} loading{aside}", axis=axis, labels=labels)
+        yield series(f"grid/loss{case}_kw", "kW", f"losses of the network{aside}")
+        if not case:
+            # The drawing goes with a series that fwsim 0.1.0 did not have, so that its runs still resume.
+            drawing = {
+                "topology": topology(grid.net, (converter.bus for converter in self._converters)),
+                "voltage_band_pu": json.dumps(self._settings.voltage_band_pu),
+            }
+            yield series("grid/reactive_kvar", "kvar", "reactive power that the plant absorbs", attrs=drawing)
+
+    @cached_property
+    def _cases(self) -> Cases:
+        return Cases(self._grid, self._control, self._converters, self._demands, self._solver)
+
+    @property
+    def block_slots(self) -> int:
+        """How many slots `add` gets through in about a second, at worst. A run cannot stop within a call."""
+        slow = self._solver is not None or isinstance(self._grid.matrices, str)
+        return self._window * (4 if slow else max(2**18 // len(self._grid.net.bus), 1))
 
     def restore(self, saved: Mapping[str, Records], slots: int) -> None:
+        """Take up a run after `slots` slots. `saved` is the whole run's state."""
         self._slots = slots
         for name in self.state.keys() & saved.keys():
             self.state[name][...] = saved[name]
         for tally in self._tallies.values():
             tally.resumes(saved)
 
-    def add(
-        self,
-        power_kw: Floats,
-        reactive_kvar: Floats,
-        load_kw: Floats,
-        emit: Callable[[dict[str, Floats]], None],
-    ) -> None:
-        for slot_kw in np.hstack([power_kw, load_kw]):
-            self._open += slot_kw
-            self._slots += 1
-            if self._slots % self._window == 0:
-                rows = {}
-                for case, tally in self._tallies.items():
-                    flow = self._solve(self._open / self._window, self._converters if case else 0)
-                    tally.add(flow)
-                    rows |= {f"voltage{case}_pu": flow.voltage_pu, f"import{case}_kw": flow.import_kw}
-                self._open[:] = 0
-                emit(rows)
+    def add(self, power_kw: Floats, reactive_kvar: Floats, load_kw: Floats, emit: Emit) -> None:
+        """The next slots, a row each. `emit` gets the rows that they complete, also before an error.
 
-    def _solve(self, mean_kw: Floats, first: int) -> Solution:
-        import copy
+        Args:
+            power_kw: A column for each converter, with its auxiliaries, positive when drawn.
+            reactive_kvar: The whole plant's schedule, which the converters share by their ratings.
+            load_kw: A column for each demand, negative for PV.
+        """
+        net, count = self._grid.net, len(self._converters)
+        steps = max(_BATCH_VALUES // (len(net.bus) + len(net.line) + len(self._open)), 1)
+        for begin in range(0, len(power_kw), steps * self._window):
+            part = slice(begin, begin + steps * self._window)
+            slots = [
+                np.ascontiguousarray(values[part], float) for values in (power_kw, reactive_kvar, load_kw)
+            ]
+            first, filled = divmod(self._slots, self._window)
+            means = _window_means(*slots, self._apparent_kva, self._aux_kw, self._open, filled, self._window)
+            self._slots += len(slots[0])
+            if len(means):
+                columns = np.split(means, [count, 2 * count, 2 * count + 1], axis=1)
+                self._solve(first, Means(*columns, self._factors(first, len(means))), emit)
 
-        import pandapower
+    def _factors(self, first: int, count: int) -> Floats:
+        return self._grid.factors(first, count, self._settings.step_s)
 
-        net = copy.deepcopy(self._grid.net)
-        for part, kw in zip(self._parts[first:], mean_kw[first:], strict=True):
-            pandapower.create_sgen(net, part.bus, -kw / 1000)
-        try:
-            pandapower.runpp(net)
-        except pandapower.LoadflowNotConverged as error:
-            raise Diverged(f"the power flow did not converge: {error}") from None
-        flow = Solution.blank(net, 1)
-        flow.voltage_pu[0], flow.import_kw[0] = net.res_bus.vm_pu, 1000 * net.res_ext_grid.p_mw.sum()
-        return flow
+    def _solve(self, first: int, means: Means, emit: Emit) -> None:
+        flows, reactive_kvar = self._cases.with_plant(first, means)
+        cases = {"": flows}
+        if self._settings.baseline:
+            cases["_without"] = self._cases.without_plant(first, means)
+        faults = [fault for case, flows in cases.items() for fault in self._faults(case, flows, first)]
+        good, message = min(faults, key=lambda fault: fault[0], default=(len(reactive_kvar), None))
+        rows = {"reactive_kvar": reactive_kvar[:good]}
+        for case, flows in cases.items():
+            kept = flows.take(slice(good))
+            self._tallies[case].add(kept)
+            for field, values in kept._asdict().items():
+                name, _, unit = field.rpartition("_")
+                rows[f"{name}{case}_{unit}"] = values
+        if good:
+            emit({series.name: rows[series.name] for series in self.series})
+        if message:
+            raise Diverged(message)
+
+    def _faults(self, case: str, flows: Solution, first: int) -> Iterator[tuple[int, str]]:
+        """The first row of each kind that must stop the run, and what to tell the user."""
+
+        def failed(row: int) -> str:
+            begin_s, end_s = ((first + k) * self._settings.step_s for k in (row, row + 1))
+            which = "power flow without the flywheels" if case else "power flow"
+            return f"the {which} failed in the step from {begin_s:.10g} s to {end_s:.10g} s"
+
+        if self._settings.on_divergence == "stop" and flows.diverged.any():
+            row = int(flows.diverged.argmax())
+            what = "it, or the network's controllers," if self._grid.controlled else "it"
+            yield row, (
+                f"{failed(row)}: {what} did not converge, most likely because the network cannot carry that "
+                "much power. Check the sizes, units and buses of the loads, PV and flywheels. To leave such "
+                "steps out, run afresh with --set network.on_divergence=skip --force"
+            )  # fmt: skip
+        unbalanced = np.abs(flows.imbalance_kw) > self._grid.balance_tolerance_kw
+        if unbalanced.any():
+            row = int(unbalanced.argmax())
+            yield row, (
+                f"{failed(row)}: its import differs by {flows.imbalance_kw[row]:.4g} kW from the loads, less "
+                "generation, plus the plant and the losses. Most likely a flywheel, load or PV plant is on "
+                "a bus that has lost its supply; move it, and run afresh with --force"
+            )  # fmt: skip
 
     def figures(self) -> dict[str, Any]:
         return {name: value for tally in self._tallies.values() for name, value in tally.figures().items()}
+
+
+@compiled
+def _window_means(
+    power_kw: Floats,
+    reactive_kvar: Floats,
+    load_kw: Floats,
+    apparent_kva: Floats,
+    aux_kw: Floats,
+    sums: Floats,
+    filled: int,
+    window: int,
+) -> Floats:
+    """A row of `Means` for each window that is completed. `sums` holds `filled` slots of the first."""
+    count = len(apparent_kva)
+    means = np.empty(((filled + len(power_kw)) // window, len(sums)))
+    row = 0
+    for slot in range(len(power_kw)):
+        for k in range(count):
+            sums[k] += power_kw[slot, k]
+            # Slot by slot: a converter that swings between its limits has a mean power of 0, and no room.
+            sums[count + k] += np.sqrt(max(apparent_kva[k] ** 2 - (power_kw[slot, k] - aux_kw[k]) ** 2, 0.0))
+        sums[2 * count] += reactive_kvar[slot]
+        for k in range(load_kw.shape[1]):
+            sums[2 * count + 1 + k] += load_kw[slot, k]
+        filled += 1
+        if filled == window:
+            for k in range(len(sums)):
+                means[row, k] = sums[k] / window
+                sums[k] = 0.0
+            row, filled = row + 1, 0
+    return means

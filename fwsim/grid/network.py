@@ -1,106 +1,141 @@
-"""Finding a pandapower network and its buses, without running anything that a file names."""
+"""A pandapower network as a run uses it, from a name, a file, a SimBench code or an object."""
 
+import copy
 import inspect
-import json
 import math
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fwsim.errors import InputError, suggest
 from fwsim.files import existing_file, sha256_of
+from fwsim.grid.placing import check_supplied, find_bus, unsupplied, voltage_dependent_loads
+from fwsim.grid.profiles import Profiles, carries_profiles, read_profiles
 from fwsim.grid.settings import NetworkSettings
+from fwsim.jit import Floats
 
-# pandapower's reader imports whatever module a file names and calls what it finds there.
-_PLAIN_DATA = {
-    "pandapower.auxiliary": {"pandapowerNet"},
-    "pandas.core.frame": {"DataFrame"},
-    "pandas.core.series": {"Series"},
-    "pandas": {"DataFrame", "Series"},
-    "builtins": {"tuple", "set", "frozenset", "complex"},
-    "numpy": {"array", "bool", "bool_", "float32", "float64", "int32", "int64", "uint32", "uint64"},
-    "pandapower.control.util.characteristic": {"Characteristic", "SplineCharacteristic"},
-}
+if TYPE_CHECKING:
+    from fwsim.grid.matrices import Matrices
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid:
+    """`net` is the run's own copy, and nothing changes it."""
+
     net: Any
     files: dict[str, str]
-    notes: list[str] = field(default_factory=list)
-    profiles: Any = None
-    start: datetime | None = None
-    duration_s: float = math.inf
-    unresumable: str | None = None
+    notes: list[str]
+    profiles: Profiles | None
+
+    @property
+    def start(self) -> datetime | None:
+        return self.profiles.start if self.profiles else None
+
+    @property
+    def duration_s(self) -> float:
+        return self.profiles.duration_s if self.profiles else math.inf
+
+    @property
+    def controlled(self) -> bool:
+        """Whether pandapower controllers act on the network."""
+        return bool(self.net.controller["in_service"].any())
+
+    @property
+    def unresumable(self) -> str | None:
+        """What holds a state that an archive cannot save."""
+        return "the network's controllers" if self.controlled else None
+
+    @property
+    def balance_tolerance_kw(self) -> float:
+        """Ten times what the solver's tolerance could leave over, if it left the most at every bus."""
+        tolerance_pu = self.net.user_pf_options.get("tolerance_mva", 1e-8)
+        return float(10 * len(self.net.bus) * tolerance_pu * 1000 * self.net.sn_mva)
+
+    def factors(self, first: int, count: int, step_s: float | None) -> Floats:
+        """The profiles' means over `count` steps from step `first`. With no `step_s`, they are their own."""
+        if self.profiles is None:
+            return np.zeros((count, 0))
+        return self.profiles.means(first, count, step_s or self.profiles.step_s)
 
     @property
     def bus_names(self) -> list[str]:
-        """The buses' own names if they tell them apart, and else their indices."""
-        names = self.net.bus["name"]
-        usable = names.notna().all() and names.astype(str).is_unique
-        return [str(name) for name in (names if usable else self.net.bus.index)]
+        return self.names("bus")
+
+    def names(self, *tables: str) -> list[str]:
+        """The elements' own names if they tell them apart, and else their indices."""
+        names = [name for table in tables for name in self.net[table]["name"].dropna().astype(str)]
+        indices = [
+            str(index) if table == tables[0] else f"{table} {index}"
+            for table in tables
+            for index in self.net[table].index
+        ]
+        return names if len(set(names)) == len(indices) else indices
 
     def bus_index(self, bus: int | str | None, key: str) -> int:
-        """A bus goes by its index, or by its name if it is text."""
-        from pandapower.topology import unsupplied_buses
+        """The index of a bus that has a supply. `key` says where the scenario names it."""
+        index = find_bus(self.net, bus, key)
+        check_supplied(index, self._unsupplied, bus, key)
+        return index
 
-        table = self.net.bus
-        found = (
-            table.index[table["name"].astype(str) == bus]
-            if isinstance(bus, str)
-            else table.index[table.index == bus]
-        )
-        if len(found) != 1:
-            valid = [f"{index} ({name!r})" if name else str(index) for index, name in table["name"].items()]
-            listed = ", ".join(valid[:200]) + (f" and {len(valid) - 200} more" if len(valid) > 200 else "")
-            raise InputError(
-                f"{key}: {'several buses are' if len(found) else 'no bus is'} {bus!r}; there are {listed}"
-            )
-        if not table.at[found[0], "in_service"] or found[0] in unsupplied_buses(self.net):
-            raise InputError(f"{key}: bus {bus!r} is out of service or cut off from the grid")
-        return int(found[0])
+    @cached_property
+    def _unsupplied(self) -> set[int]:
+        return unsupplied(self.net)
+
+    @cached_property
+    def matrices(self) -> "Matrices | str":
+        """What the fast solver needs, or why it cannot solve this network."""
+        from fwsim.grid.fast import covered
+
+        return covered(self)
 
 
 def need_pandapower() -> None:
     if find_spec("pandapower") is None:
-        raise InputError("power flow needs fwsim's `grid` extra: pip install pandapower mosaik-pandapower-2")
+        raise InputError("power flow needs fwsim's `grid` extra: pip install 'fwsim[grid]'")
 
 
 def open_grid(settings: NetworkSettings, net: Any = None) -> Grid:
+    """The network that `settings` name, or else a copy of the pandapower network `net`."""
+    need_pandapower()
+    files: dict[str, str] = {}
+    notes: list[str] = []
     if net is not None:
-        return Grid(_checked(net, "network"), {})
-    if not settings.origins:
-        raise InputError("network: give a name, a file or a simbench code")
-    return load_grid(settings.name, settings.params, settings.file)
+        net = copy.deepcopy(_checked(net, "`network`"))
+    elif settings.file is not None:
+        from fwsim.grid.network_file import read_network
+
+        path = existing_file(settings.file)
+        net, notes = read_network(path)
+        files = {str(path): sha256_of(path)}
+    elif settings.simbench is not None:
+        net = _from_simbench(settings.simbench)
+    elif settings.name is not None:
+        net = _from_name(settings.name, settings.params)
+    else:
+        raise InputError(
+            "network: give a name, as in pandapower.networks, a JSON file or a simbench code; "
+            "in Python, fwsim.run also takes a pandapower object as `network`"
+        )
+    profiles = None
+    if settings.profiles or (settings.profiles is None and settings.simbench and carries_profiles(net)):
+        if not carries_profiles(net):
+            raise InputError("network.profiles: this network carries none, as a SimBench network would")
+        profiles = read_profiles(net)
+    elif settings.profiles is None and carries_profiles(net):
+        notes.append("the network carries profiles, which are not used; network.profiles = true follows them")
+    net.pop("profiles", None)
+    _start_afresh(net)
+    return Grid(net, files, [*notes, *_remarks(net)], profiles)
 
 
 def load_grid(name: str | None, params: dict[str, Any], file: str | None) -> Grid:
-    need_pandapower()
-    if file is not None:
-        path = existing_file(file)
-        return Grid(_read_json(path), {str(path): sha256_of(path)})
-    import pandapower.networks
-
-    makers = {
-        key: maker
-        for key, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
-        if maker.__module__.startswith("pandapower.networks") and not key.startswith(("_", "get_"))
-    }
-    if name not in makers:
-        raise InputError(f"network.name: pandapower.networks has no {name!r}; {suggest(name, makers)}")
-    # Kerber's networks draw their cables at random, but a name must mean one network in every run.
-    users_state = random.getstate()
-    random.seed(0)
-    try:
-        return Grid(_checked(makers[name](**params), str(name)), {})
-    except (TypeError, ValueError, LookupError, UserWarning) as error:
-        raise InputError(f"network.params do not suit {name}: {error}") from None
-    finally:
-        random.setstate(users_state)
+    return open_grid(NetworkSettings(name=name, params=params, file=file))
 
 
 def _checked(net: Any, name: str) -> Any:
@@ -111,37 +146,63 @@ def _checked(net: Any, name: str) -> Any:
     return net
 
 
-def _read_json(path: Path) -> Any:
-    import pandapower
+def _from_name(name: str, params: dict[str, Any]) -> Any:
+    import pandapower.networks
 
+    makers = {
+        key: maker
+        for key, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if maker.__module__.startswith("pandapower.networks")
+        and not key.startswith(("_", "get_"))
+        and "path" not in inspect.signature(maker).parameters  # That would be pandapower's own file reader.
+    }
+    if name not in makers:
+        raise InputError(f"network.name: pandapower.networks has no {name!r}; {suggest(name, makers)}")
+    # Most makers hand unknown arguments to that reader, where this one rewrites the text before it is read.
+    if "replace_elements" in params:
+        raise InputError(
+            "network.params.replace_elements could name code to run; change a saved file instead"
+        )
+    # Kerber's networks draw their cables at random, but a name must mean one network in every run.
+    users_state = random.getstate()
+    random.seed(0)
     try:
-        document = json.loads(path.read_bytes())
-        if not isinstance(document, dict) or document.get("_class") != "pandapowerNet":
-            raise InputError("it does not begin as pandapower.to_json writes it")
-        for tagged in _tagged(document):
-            module, name, content = tagged.get("_module"), tagged.get("_class"), tagged.get("_object")
-            if name not in _PLAIN_DATA.get(str(module), ()):
-                raise InputError(f"it holds a {module}.{name}, which is code; save it without controllers")
-            # pandas would take any other text for the name of a file to open.
-            if name in ("DataFrame", "Series") and not str(content).lstrip().startswith(("{", "[")):
-                raise InputError(f"one of its tables is not JSON: {str(content)[:40]!r}")
-        return _checked(pandapower.from_json_string(json.dumps(document), convert=True), "it")
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, UserWarning) as error:
-        raise InputError(f"{path} cannot be read as a pandapower network: {error}") from None
+        return _checked(makers[name](**params), name)
+    except (TypeError, ValueError, LookupError, UserWarning) as error:
+        raise InputError(f"network.params do not suit {name}: {error}") from None
+    finally:
+        random.setstate(users_state)
 
 
-def _tagged(value: Any) -> Iterator[dict[str, Any]]:
-    """Every object that names a class, also within the JSON that pandapower nests as text."""
-    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
-        try:
-            value = json.loads(value)
-        except ValueError:
-            if "_module" in value or "\\u" in value:
-                raise InputError("a part of it is not valid JSON") from None
-    if isinstance(value, dict):
-        if "_module" in value:
-            yield value
-        value = list(value.values())
-    if isinstance(value, list):
-        for item in value:
-            yield from _tagged(item)
+def _from_simbench(code: str) -> Any:
+    if find_spec("simbench") is None:
+        raise InputError("network.simbench needs fwsim's `simbench` extra: pip install 'fwsim[simbench]'")
+    import simbench
+
+    codes = simbench.collect_all_simbench_codes()
+    if code not in codes:
+        near = suggest(code.lower(), {known.lower(): known for known in codes})
+        spelled = next((repr(known) for known in codes if near.endswith(f"{known.lower()!r}?")), None)
+        advice = f"did you mean {spelled}?" if spelled else "a code looks like '1-MV-rural--0-sw'"
+        raise InputError(f"network.simbench: SimBench has no network {code!r}; {advice}")
+    return simbench.get_simbench_net(code)
+
+
+def _start_afresh(net: Any) -> None:
+    """A power flow that starts from the last results would make a resumed run differ in its last digits."""
+    net.user_pf_options = {
+        option: value
+        for option, value in net.user_pf_options.items()
+        if option != "recycle" and not (isinstance(value, str) and value == "results")
+    }
+
+
+def _remarks(net: Any) -> Iterator[str]:
+    dependent = voltage_dependent_loads(net)
+    others = [net.load.drop(dependent.index), net.sgen, net.storage, net.motor, net.ward]
+    shared = {bus for table in others for bus in table["bus"][table["in_service"].astype(bool)]}
+    if shared := shared & set(dependent["bus"]):
+        yield (
+            f"at bus {min(shared)}, pandapower spreads a load's voltage dependence over the network's other "
+            "elements there; the scenario's flywheels, loads and PV stay at constant power"
+        )

@@ -52,7 +52,7 @@ class NetworkSettings(Schema):
     def _has_one_origin(self) -> Self:
         if len(self.origins) > 1 or (self.params and self.name is None):
             raise ValueError(
-                "give either name (with params), as in pandapower.networks, or a JSON file, or a simbench code"
+                "give either name (with params), as in pandapower.networks, or a JSON file, or simbench"
             )
         return self
 
