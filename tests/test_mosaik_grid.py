@@ -140,10 +140,10 @@ def test_network_file_that_names_code_is_refused(net, here):
     document = json.loads((here / "net.json").read_text())
     table = document["_object"]["bus"]
     rows = json.loads(table["_object"])
-    rows["data"][0][0] = {"_module": "this", "_class": "s", "_object": "1"}
+    rows["data"][0][1] = {"_module": "this", "_class": "s", "_object": "1"}
     table["_object"] = json.dumps(rows)
     (here / "net.json").write_text(json.dumps(document))
-    with pytest.raises(fwsim.InputError, match=r"it holds a this\.s, which is code"):
+    with pytest.raises(fwsim.InputError, match=r"holds a this\.s, which is code"):
         fwsim.run(scenario([1, 2]))
 
 

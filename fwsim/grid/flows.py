@@ -16,6 +16,7 @@ from fwsim.grid.settings import NetworkSettings, VoltageControl
 from fwsim.grid.solution import TRANSFORMERS, Solution
 from fwsim.grid.topology import topology
 from fwsim.jit import Floats, Records, compiled
+from fwsim.model.reactive import reactive_within
 from fwsim.schema import whole_slots
 
 Emit: TypeAlias = Callable[[dict[str, Floats]], None]
@@ -210,7 +211,7 @@ def _window_means(
         for k in range(count):
             sums[k] += power_kw[slot, k]
             # Slot by slot: a converter that swings between its limits has a mean power of 0, and no room.
-            sums[count + k] += np.sqrt(max(apparent_kva[k] ** 2 - (power_kw[slot, k] - aux_kw[k]) ** 2, 0.0))
+            sums[count + k] += reactive_within(np.inf, apparent_kva[k], power_kw[slot, k] - aux_kw[k])
         sums[2 * count] += reactive_kvar[slot]
         for k in range(load_kw.shape[1]):
             sums[2 * count + 1 + k] += load_kw[slot, k]

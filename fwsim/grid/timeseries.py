@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from fwsim.grid.network import Grid, need_pandapower
+from fwsim.grid.network import need_pandapower
+from fwsim.grid.placing import check_supplied, find_bus, unsupplied
 from fwsim.model.spec import FlywheelSpec
 
 
@@ -20,11 +21,12 @@ def pandapower_controller(
 ) -> Any:
     """Put a flywheel on a bus of `net` as a storage element, with the controller that steps it.
 
-    Each time step is one slot. The element's `p_mw` is the slot's mean power, and its `soc_percent` that at
-    the slot's end.
+    Each time step is one slot. `res_storage.p_mw` is the slot's mean power, and the element's `soc_percent`
+    that at the slot's end. Its `scaling` scales the command, and out of service the flywheel coasts.
 
     Args:
-        command_kw: One value for each time step from 0, or a function of (time step, SoC).
+        command_kw: One value for each time step from 0, a pandas series indexed by the time steps,
+            or a function of (time step, SoC).
 
     Returns:
         The pandapower controller. Its `element_index` is the row in `net.storage`.
@@ -32,4 +34,6 @@ def pandapower_controller(
     need_pandapower()
     from fwsim.grid.controller import FlywheelControl
 
-    return FlywheelControl(net, Grid(net, {}).bus_index(bus, "bus"), spec, command_kw, slot_s, soc, method)
+    index = find_bus(net, bus, "bus")
+    check_supplied(index, unsupplied(net), bus, "bus")
+    return FlywheelControl(net, index, spec, command_kw, slot_s, soc, method)
