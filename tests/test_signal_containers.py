@@ -13,9 +13,8 @@ import polars as pl
 import pytest
 
 from fwsim import InputError, read_signal
-from fwsim.signals import containers
-from fwsim.signals.encoding import decode
-from fwsim.signals.reader import find_files
+from fwsim.signals import limits
+from fwsim.signals.reader import decode, find_files
 
 START = datetime(2024, 5, 14, 23, 59, 58)
 STAMPS = [START + timedelta(seconds=second) for second in range(8)]
@@ -35,9 +34,9 @@ def parquet(columns):
     return buffer.getvalue()
 
 
-def workbook(sheets):
+def workbook(sheets, from_1904=False):
     formats = {datetime: "yyyy-mm-dd hh:mm:ss", date: "dd.mm.yyyy", time: "hh:mm:ss", timedelta: "[h]:mm:ss"}
-    with pytest.importorskip("xlsxwriter").Workbook(buffer := io.BytesIO()) as book:
+    with pytest.importorskip("xlsxwriter").Workbook(buffer := io.BytesIO(), {"date_1904": from_1904}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for row, cells in enumerate(rows):
@@ -101,6 +100,41 @@ def test_workbooks(read):
         assert_is_the_signal(read(both, sheet=sheet))
     with pytest.raises(InputError, match="--sheet 2024"):
         read(both)
+
+
+def serials(days, layout, from_1904):
+    with pytest.importorskip("xlsxwriter").Workbook(buffer := io.BytesIO(), {"date_1904": from_1904}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["time", *days], book.add_format({"num_format": layout}))
+        sheet.write_column(0, 1, ["f", *[50.01] * len(days)])
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize(
+    ("layout", "days"),
+    [
+        ("hh:mm:ss", [0, 0.25, 0.5]),
+        ("[h]:mm:ss", [day / 2 for day in range(130)]),
+        ("[h]:mm:ss", [0, 400, 800.5]),
+        ("d hh:mm", [58.5, 59.5, 60.5, 61.5]),
+    ],
+)
+def test_a_workbooks_times_get_no_date(read, layout, days, from_1904):
+    signal = read(serials(days, layout, from_1904))
+    assert (signal.start, signal.time_s.tolist()) == (None, [86400 * (day - days[0]) for day in days])
+
+
+def test_a_workbook_that_counts_from_1904(read):
+    apart = [[stamp.date(), stamp.time(), value] for stamp, value in zip(STAMPS, VALUES, strict=True)]
+    assert_is_the_signal(read(workbook({"a": apart}, from_1904=True)))
+    day = (date(2024, 5, 14) - date(1904, 1, 1)).days
+    assert read(serials([day, day + 0.5], "0.00", True), time_unit="d").start == datetime(2024, 5, 14)
+
+
+def test_a_panic_in_the_workbooks_library_is_a_message(read):
+    with pytest.raises(InputError, match="not a readable workbook"):
+        read(serials([45000, -1e20], "yyyy-mm-dd", False))
 
 
 def test_a_workbook_with_a_column_a_day(read):
@@ -195,7 +229,7 @@ def test_what_is_no_table_gets_a_clear_message(read, data, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: zipped({"a.csv": data})])
 def test_the_unpacked_size_is_limited(read, monkeypatch, pack):
-    monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="limit of 1,000 bytes"):
         read(pack(CSV * 10))
 

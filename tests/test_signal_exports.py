@@ -176,7 +176,7 @@ def test_the_marker_can_be_named(read, missing, values):
     [
         (["time,entity_id,state", *timed("a,1", "b,230", "a,2", "b,231")], KW, "2 signals that overlap"),
         (["time,Unit,P", *timed("MW,1", "kW,2")], KW, "mixes the units MW and kW"),
-        (["time,Unit,P", *timed("kWh,1", "kWh,2")], {"kind": "power"}, "is in kWh"),
+        (["time,Unit,P", *timed("kWh,1", "kWh,2")], {"kind": "power"}, "--energy interval"),
         (["time,Load (kW x 1000)", *timed(1, 2)], {"kind": "power"}, "scaled"),
         (["time,df [0.1 mHz]", *timed(100, -200)], {}, "scaled"),
         (["time,Active,Reactive power", *timed("1,2", "3,4")], KW, "--column"),

@@ -40,3 +40,12 @@ def test_a_price_is_no_power(tmp_path):
     both = prices(tmp_path, "Price (EUR/MWh),Load (MW)", ["80,1", "90,2"])
     assert read_signal(both, None).values.tolist() == [1000, 2000]
     assert read_signal(both, "price").values.tolist() == [80, 90]
+
+
+def test_a_price_per_mw_is_for_an_hour_or_for_its_block(tmp_path):
+    assert read_signal(prices(tmp_path, "EUR/MW", [40, 80]), "price").values.tolist() == [40, 80]
+    blocks = prices(tmp_path, "EUR/MW", [40, 80], hours=4)
+    with pytest.raises(InputError, match="each period of 4 h"):
+        read_signal(blocks, "price")
+    assert read_signal(blocks, "price", unit="per MW").values.tolist() == [10, 20]
+    assert read_signal(blocks, "price", unit="EUR/MW/h").values.tolist() == [40, 80]

@@ -220,7 +220,7 @@ def test_times(read, text, options, start, time_s):
         (timed("P [kW]", "1", "2", "3", "(4)", "(5)"), POWER, "'(4)' in column 2"),
         (timed("P", "1 kW", "2 W"), POWER, "mixes the units"),
         (timed("P", "1", "2"), POWER, '--unit kW (unit="kW")'),
-        (timed("E [kWh]", "1", "2"), POWER, "is in kWh"),
+        (timed("E [kWh]", "1", "2"), POWER, "--energy interval"),
         (timed("sun [W/m2]", "1", "2"), POWER, "is in W/m2"),
         (timed("P [kW]", "50", "50.1"), {}, "--kind power"),
         (timed("a [kW];b [kW]", "1;3", "2;4"), POWER, '--column "a [kW]"'),

@@ -24,7 +24,7 @@ def _cell(value: Any) -> str:
 def inspect(
     read_options: dict[str, Any],
     files: Annotated[list[str], typer.Argument(metavar="FILE...")],
-    kind: Annotated[Text, text("--kind", "KIND", "frequency, regulation, power or speed.")] = None,
+    kind: Annotated[Text, text("--kind", "KIND", "frequency, regulation, power, speed or price.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Show how a signal file is understood, or what an archive holds."""

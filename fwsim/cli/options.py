@@ -42,7 +42,7 @@ def uses(group: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[.
 def reading(
     column: Annotated[Text, text("--column", "NAME|N", "The column of values.")] = None,
     unit: Annotated[
-        Text, text("--unit", "UNIT", "Of the values: Hz, mHz, pu, percent, W, kW, MW, rpm or rad/s.")
+        Text, text("--unit", "UNIT", "Of the values, such as mHz, percent, MW, kWh or rad/s.")
     ] = None,
     time_column: Annotated[Text, text("--time-column", "NAME|N", "One, two as DATE,TIME, or none.")] = None,
     time_unit: Annotated[
@@ -61,8 +61,25 @@ def reading(
     sheet: Annotated[Text, text("--sheet", "NAME|N", "The sheet of a workbook.")] = None,
     encoding: Annotated[Text, text("--encoding", "NAME", "The code page, such as cp1250.")] = None,
     decimal: Annotated[Text, text("--decimal", ".|,", "The decimal mark.")] = None,
-) -> dict[str, str]:
-    return {key: value for key, value in locals().items() if value is not None}
+    stamp: Annotated[Text, text("--stamp", "start|end", "Which end of its interval a time marks.")] = None,
+    energy: Annotated[Text, text("--energy", "interval|register", "What values in kWh are.")] = None,
+    where: Annotated[
+        list[str] | None, text("--where", "COLUMN=VALUE", "Read only such rows; may be repeated.")
+    ] = None,
+) -> dict[str, Any]:
+    given = locals() | {"where": _conditions(where or []) or None}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def _conditions(given: list[str]) -> dict[str, str | list[str]]:
+    """A column that is named more than once may have any of those values."""
+    wanted: dict[str, list[str]] = {}
+    for condition in given:
+        column, sign, value = condition.partition("=")
+        if not (column.strip() and sign):
+            raise InputError(f"--where takes COLUMN=VALUE, as in --where Type=Import, not {condition!r}")
+        wanted.setdefault(column.strip(), []).append(value.strip())
+    return {column: values if len(values) > 1 else values[0] for column, values in wanted.items()}
 
 
 def assignments(given: list[str] | None, flag: str) -> list[tuple[str, str]]:

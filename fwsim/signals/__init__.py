@@ -1,10 +1,12 @@
 """Signals: reading users' files, making synthetic ones, and turning samples into slots.
 
-`reader` leads a file through four stages:
+`reader` leads a file one way through five stages. Each is a folder, and hands one type to the next:
 
-1. A `table` of cells: `containers`, `encoding`, `lines`, `separators`, `header` and `layout`.
-2. A time and a value for each row (`tracks`): `columns` finds them, `times` and `numbers` read them,
-   and `units` converts the values.
-3. One `timeline` of all files, with local times resolved by `zones`.
-4. A `signal`, without flaws and with its gaps counted, whose slots `kernels` computes.
+    unpack     a path       → Document   the bytes of one file, unpacked and decoded
+    tabulate   a Document   → Table      its cells, in named columns
+    choose     a Table      → Choice     the rows and columns that hold the signal
+    parse      a Choice     → Track      a time and a value for each row
+    assemble   all Tracks   → Signal     one run of valid samples, with its gaps counted
+
+What the stages know about headers, units and the look of cells is in `clues`.
 """

@@ -1,8 +1,11 @@
 """The options that settle how a file is read. Each is a keyword, a scenario key and a flag."""
 
 import codecs
+import json
 import re
-from typing import Annotated, Any, Literal
+import shlex
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -69,6 +72,23 @@ def _codec(name: str) -> str:
     return name
 
 
+def _conditions(value: Any) -> Any:
+    if not isinstance(value, Mapping) or not value:
+        raise ValueError(f'must be a table of columns and values, as {{Type = "Import"}}, not {value!r}')
+    conditions = {}
+    for column, wanted in value.items():
+        listed = isinstance(wanted, list | tuple)
+        cells = [
+            cell.item() if isinstance(cell, np.generic) else cell for cell in (wanted if listed else [wanted])
+        ]
+        if not cells or not all(isinstance(cell, str | int | float) for cell in cells):
+            raise ValueError(f"{column} must be a text, a number or a list of those, not {wanted!r}")
+        conditions[str(column).strip()] = cells if listed else cells[0]
+    return conditions
+
+
+Wanted: TypeAlias = str | bool | int | float | list[str | bool | int | float]
+"""What a column must hold in the rows to be read: that, or any of those."""
 _Choice = Annotated[int | str, BeforeValidator(_name_or_number)]
 _anycase = BeforeValidator(_lower)
 
@@ -91,15 +111,32 @@ class ReadOptions(Schema):
     sheet: _Choice | None = None
     encoding: Annotated[str, AfterValidator(_codec)] | None = None
     decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None
+    stamp: Annotated[Literal["start", "end"], _anycase] | None = None
+    energy: Annotated[Literal["interval", "register"], _anycase] | None = None
+    where: Annotated[dict[str, Wanted], BeforeValidator(_conditions)] | None = None
 
 
 def option(key: str, value: object) -> str:
     """An option as a flag and as a keyword, for a message: `--date-order dmy (date_order="dmy")`."""
     flag = "--" + key.removesuffix("_s").replace("_", "-")
+    if isinstance(value, dict):
+        pairs = [
+            (column, one)
+            for column, wanted in value.items()
+            for one in (wanted if isinstance(wanted, list) else [wanted])
+        ]
+        flags = " ".join(f"{flag} {_typed(f'{column}={one}')}" for column, one in pairs)
+        return f"{flags} ({key}={json.dumps(value, ensure_ascii=False)})"
     if not isinstance(value, str):
         return f"{flag} {value} ({key}={value})"
-    typed = value if re.fullmatch(r"[\w./,%+:-]+", value) else f'"{value}"'
-    return f'{flag} {typed} ({key}="{value}")'
+    return f"{flag} {_typed(value)} ({key}={json.dumps(value, ensure_ascii=False)})"
+
+
+def _typed(text: str) -> str:
+    """As one word of a command. A file's text must stay text when the command is pasted into a shell."""
+    if re.fullmatch(r"[\w./,%+:=-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
 def as_they_come(period: str = "1s") -> str:

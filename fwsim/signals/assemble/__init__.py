@@ -1,0 +1,62 @@
+"""The last stage: from the `Track`s of all files to one `Signal`."""
+
+from typing import Any
+
+import numpy as np
+
+from fwsim.errors import InputError
+from fwsim.signals.assemble.agreement import check_alike, file_notes
+from fwsim.signals.assemble.amounts import per_hour
+from fwsim.signals.assemble.flaws import count_gaps, drop_flaws
+from fwsim.signals.assemble.intervals import as_intervals, in_seconds
+from fwsim.signals.assemble.timeline import join, merge_duplicates
+from fwsim.signals.clues.measures import AMOUNTS
+from fwsim.signals.options import ReadOptions
+from fwsim.signals.parse.track import Track
+from fwsim.signals.signal import Signal
+
+
+def assemble(tracks: list[Track], options: ReadOptions, hashes: dict[str, str], notes: list[str]) -> Signal:
+    """Empties `tracks`, to free their memory. `hashes` and `notes` are about the files as a whole."""
+    check_alike(tracks, options)
+    kind, ends, energy = tracks[0].kind, tracks[0].ends, tracks[0].energy
+    units = list(dict.fromkeys(track.converted.unit for track in tracks if track.converted.unit))
+    nominal_hz = next((track.converted.nominal_hz for track in tracks if track.converted.unit), None)
+    findings: dict[str, Any] = {
+        "column": tracks[0].column,
+        "time_column": tracks[0].time_column,
+        "unit_in_file": ", ".join(units),
+    }
+    notes = file_notes(tracks) + notes
+
+    line = join(tracks, tracks[0].name + f" and {len(tracks) - 1} more" * (len(tracks) > 1), options)
+    findings |= drop_flaws(line, kind, nominal_hz)
+    findings["duplicates"] = merge_duplicates(line, options.duplicates)
+    first_us = int(line.micros[0]) if line.dated and line.micros is not None else None
+
+    samples = in_seconds(line, options.period_s)
+    if AMOUNTS.intersection(units):
+        samples = per_hour(samples, kind, ends, energy, options)
+    elif ends:
+        samples = as_intervals(samples, ends)
+    if not (valid := ~np.isnan(samples.values)).any():
+        raise InputError(f"{line.name} has no valid values")
+    if not valid.all():
+        samples = samples.only(valid)
+    start = None if first_us is None else line.moment(first_us - round(samples.lead_s * 1e6))
+    del line
+
+    longest_s, gaps = count_gaps(samples, options)
+    return Signal(
+        kind,
+        samples.time_s,
+        samples.values,
+        samples.period_s,
+        samples.duration_s,
+        start,
+        nominal_hz,
+        longest_s,
+        notes + list(dict.fromkeys(samples.notes)),
+        hashes,
+        findings | {"span_s": samples.last_s, **gaps},
+    )

@@ -1,0 +1,153 @@
+"""Local time, and the two nights a year on which it does not run evenly."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from fwsim.errors import InputError
+from fwsim.signals.clues.offsets import DAY_US, HOUR_US, zone_of
+from fwsim.signals.options import option
+from fwsim.signals.parse.track import Flags, Micros
+
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+# One for each rule of changing the clocks that many people live under.
+_EXAMPLES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
+_NEARBY_ROWS = 10_000
+
+
+def as_datetime(micros: int | np.integer) -> datetime:
+    return datetime(1970, 1, 1) + timedelta(microseconds=int(micros))
+
+
+def to_utc(local: Micros, valued: Flags, zone: str, name: str, ends: bool) -> tuple[Micros, Flags]:
+    """As `_instants`. The interval that `ends` at a clock change may be stamped by either clock."""
+    if not ends:
+        return _instants(local, valued, zone, name)
+    readings, refusals = [], []
+    for earlier_us in (0, 1):
+        try:
+            utc, exists = _instants(local - earlier_us, valued, zone, name)
+            readings.append((utc + earlier_us, exists))
+        except InputError as error:
+            refusals.append(error)
+    if not readings:
+        raise refusals[0]
+    return min(readings, key=lambda reading: _unevenness(reading[0][reading[1]]))
+
+
+def _unevenness(micros: Micros) -> int:
+    steps = np.diff(micros)
+    return int(np.count_nonzero(steps != np.median(steps))) if len(steps) else 0
+
+
+def _instants(local: Micros, valued: Flags, zone: str, name: str) -> tuple[Micros, Flags]:
+    """Rising local times in UTC, and which of them exist. Those of rows with a value must."""
+    if (offset := zone_of(zone).utcoffset(None)) is not None:
+        return local - offset // timedelta(microseconds=1), np.ones(len(local), bool)
+    naive = pl.Series(local).cast(pl.Datetime("us"))
+    early, late = (
+        naive.dt.replace_time_zone(zone, ambiguous=which, non_existent="null")
+        for which in ("earliest", "latest")
+    )
+    exists = early.is_not_null().to_numpy()
+    if (skipped := valued & ~exists).any():
+        raise InputError(
+            f"{name}: {as_datetime(local[skipped][0])} does not exist in {zone}, whose clocks skipped it; "
+            f"for a clock that never changes, give its offset, as in {option('timezone', '+01:00')}"
+        )
+    utc, later = (series.dt.epoch("us").fill_null(0).to_numpy(writable=True) for series in (early, late))
+    repeated = np.flatnonzero(utc != later)
+    for night in np.split(repeated, np.flatnonzero(np.diff(local[repeated]) > DAY_US) + 1):
+        if len(night):
+            second = night[
+                _second_pass(local[night], begins_file=night[0] == 0 and night[-1] + 1 < len(local))
+            ]
+            utc[second] = later[second]
+    return utc, exists
+
+
+def _second_pass(local: Micros, begins_file: bool) -> Flags:
+    """Which rows of the repeated hour are after the change."""
+    steps = np.diff(local, prepend=local[0] - 1)
+    if (steps < 0).any():
+        return np.arange(len(local)) >= np.argmin(steps)
+    # A file sorted by local time has each stamp of that hour twice running.
+    if 3 * np.sum(steps == 0) >= len(local):
+        return np.equal(steps, 0)
+    return np.full(len(local), begins_file)
+
+
+def refuse_clock_change(local: Micros, name: str, ends: bool) -> None:
+    """Stop where times of no known zone skip or repeat an hour on a Sunday night in spring or autumn."""
+    steps = np.diff(local)
+    usual = np.median(steps[:: len(steps) // 10_000 + 1]) if len(steps) else 0
+    if usual > HOUR_US:
+        return
+    rows = np.flatnonzero((steps <= 0) | (steps >= HOUR_US + usual / 2))
+    # Counted from 23:00 on Saturday, since some zones change at midnight.
+    shifted = local[rows] + HOUR_US
+    rows = rows[_may_change_clocks(shifted) & (shifted % DAY_US <= 5 * HOUR_US)]
+    jumps = np.abs(np.abs(steps[rows] - usual) - HOUR_US) <= max(usual / 2, min(2 * usual, 60e6))
+    twice = steps[rows] == 0
+    if usual and twice.sum() * usual >= 0.9 * HOUR_US > 0 and np.mean(steps == 0) < 0.4:
+        jumps |= twice
+    if jumps.any():
+        row = int(rows[jumps][0])
+        zone = _likeliest_zone(local[max(row - _NEARBY_ROWS, 0) : row + _NEARBY_ROWS], ends)
+        raise InputError(
+            f"{name}: the clock seems to change by an hour after {as_datetime(local[row])}; "
+            f"name its zone, as in {option('timezone', zone)}, "
+            f"or give {option('timezone', 'UTC')} if it does not change"
+        )
+
+
+def _likeliest_zone(local: Micros, ends: bool) -> str:
+    """One in which these times run more evenly than they are written, or a placeholder."""
+    unevenness = {"ZONE": _unevenness(local)}
+    for zone in _EXAMPLES:
+        with suppress(InputError):
+            unevenness[zone] = _unevenness(to_utc(local, np.ones(len(local), bool), zone, "", ends)[0])
+    return min(unevenness, key=unevenness.__getitem__)
+
+
+def periods_to_utc(midnights: Micros, since: Micros, period_us: int, zone: str | None, name: str) -> Micros:
+    """When periods begin, from local `midnights` and the time `since`. Without a `zone`, in local time."""
+    days, day_of_row = np.unique(midnights, return_inverse=True)
+    filled = np.zeros(len(days), np.int64)
+    np.maximum.at(filled, day_of_row, since + period_us)
+    begins, ends = (_midnights(days + later, zone) for later in (0, DAY_US))
+    misfit = filled > ends - begins
+    if zone is None:
+        followed = np.isin(days + DAY_US, days)
+        misfit |= followed & (filled == DAY_US - HOUR_US) & _may_change_clocks(days)
+    if not misfit.any():
+        return np.asarray(begins[day_of_row] + since)
+    day, length_us = int(days[misfit][0]), int(filled[misfit][0])
+    found = f"{name}: the periods of {as_datetime(day).date()} fill {length_us / HOUR_US:g} hours"
+    if zone:
+        raise InputError(
+            f"{found}, more than that day has in {zone}; check the zone and the length of a period"
+        )
+    # Half hours are Britain's settlement periods.
+    examples = ("Europe/London",) * (period_us == HOUR_US // 2) + _EXAMPLES
+    bounds = np.array([day, day + DAY_US])
+    zone = next((zone for zone in examples if np.diff(_midnights(bounds, zone))[0] == length_us), "ZONE")
+    raise InputError(
+        f"{found}. A day counts past 24 hours or stops at 23 only when the clocks change; "
+        f"name the zone, as in {option('timezone', zone)}"
+    )
+
+
+def _midnights(days: Micros, zone: str | None) -> Micros:
+    if zone is None:
+        return days
+    offsets = (zone_of(zone).utcoffset(as_datetime(day)) or timedelta() for day in days)
+    return np.asarray(days - [offset // timedelta(microseconds=1) for offset in offsets])
+
+
+def _may_change_clocks(local: Micros) -> Flags:
+    """Which times are on a Sunday in spring or autumn."""
+    month = local.astype("M8[us]").astype("M8[M]").astype(np.int64) % 12 + 1
+    return np.asarray((local // DAY_US % 7 == 3) & np.isin(month, _CHANGE_MONTHS))

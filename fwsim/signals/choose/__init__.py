@@ -1,0 +1,46 @@
+"""The third stage: from a `Table` to the `Choice` of its rows and columns that hold the signal."""
+
+import re
+
+from fwsim.errors import InputError, suggest
+from fwsim.signals.choose.choice import Choice
+from fwsim.signals.choose.rows import row_a_sample, rows_where
+from fwsim.signals.choose.time_columns import day_columns, time_columns
+from fwsim.signals.choose.value_columns import infer_kind, series_labels, value_column
+from fwsim.signals.clues.cells import Form
+from fwsim.signals.clues.measures import SCALES, spelled
+from fwsim.signals.options import ReadOptions, as_they_come, option
+from fwsim.signals.tabulate.table import Table
+
+
+def choose(table: Table, kind: str | None, options: ReadOptions) -> Choice:
+    """Without a `kind`, it is inferred."""
+    table, filtered = rows_where(table, options.where or {})
+    if options.column is None and options.time_column is None:
+        table = row_a_sample(table)
+    timing = time_columns(table, options)
+    taken = {number for column in timing.columns for number in (column.number, *column.parts)}
+    kind = kind or infer_kind(table, taken | filtered, options)
+    if options.unit is not None and spelled(options.unit) not in SCALES[kind]:
+        raise InputError(
+            f"{option('unit', options.unit)} is no unit of {kind}; {suggest(options.unit, SCALES[kind])}"
+        )
+    days = day_columns(table, timing.columns)
+    values = (
+        days if days and options.column is None else [value_column(table, taken, filtered, kind, options)]
+    )
+    if not timing.columns and options.period_s is None:
+        raise table.error(_no_time(table))
+    labels = series_labels(table, taken | {column.number for column in values})
+    return Choice(table, kind, timing, values, days if values[0] in days else [], labels)
+
+
+def _no_time(table: Table) -> str:
+    for column in table.having(Form.TEXT):
+        example = column.sample[len(column.sample) // 2] if column.sample else ""
+        if re.search("[0-9]:[0-9]{2}", example):
+            return f"times like {example[:50]!r} in {column} cannot be read; {as_they_come()}"
+    problem = f"no column gives the time; give the step between rows, as in {option('period_s', '1s')}"
+    if len(table.columns) == 1:
+        return problem
+    return f"{problem}, or name the column with {option('time_column', 'NAME')}"

@@ -1,0 +1,73 @@
+"""Tables that do not have one row to a sample: several series below one another, or a row a day."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fwsim.errors import InputError, suggest
+from fwsim.signals.clues.cells import Form, form_of
+from fwsim.signals.options import Wanted
+from fwsim.signals.tabulate.table import Column, Table, column_of, listed
+
+
+class NoRowsError(InputError):
+    """No row of a table is wanted: a fault, unless another file has some."""
+
+
+def rows_where(table: Table, where: Mapping[str, Wanted]) -> tuple[Table, set[int]]:
+    """The rows that have the wanted cells, and the numbers of the columns that were asked about."""
+    numbers = set()
+    for key, wanted in where.items():
+        column = table.find_key(key)
+        values = wanted if isinstance(wanted, list) else [wanted]
+        cells = column.cells.cast(pl.String).fill_null("")
+        present = cells.unique(maintain_order=True)
+        found = [_spellings(str(value).strip(), present) for value in values]
+        if absent := [str(value) for value, spellings in zip(values, found, strict=True) if not spellings]:
+            problem = _no_row(column, absent[0], present)
+            if not any(found):
+                raise NoRowsError(f"{table.name}: {problem}")
+            table.notes.append(problem)
+        table = table.take(cells.is_in([text for spellings in found for text in spellings]).arg_true())
+        numbers.add(column.number)
+    return table, numbers
+
+
+def _spellings(wanted: str, present: pl.Series) -> list[str]:
+    """Those of `present` that are `wanted`: as it is, or else in another letter case or with other zeros."""
+    if (present == wanted).any():
+        return [wanted]
+
+    def plain(text: pl.Series) -> pl.Series:
+        return text.str.to_lowercase().str.replace(r"^0*([0-9]+)(?:\.0*)?$", "${1}")
+
+    return present.filter(plain(present) == plain(pl.Series([wanted]))[0]).to_list()
+
+
+def _no_row(column: Column, wanted: str, present: pl.Series) -> str:
+    hint = suggest(wanted, present.head(50))
+    values = f"it has {listed([repr(text[:50]) for text in present.head(1000)])}"
+    return f"no row has {wanted!r} in {column}; {hint if hint.endswith('?') else values}"
+
+
+def row_a_sample(table: Table) -> Table:
+    """A table with a row a day and columns headed by times, as one with a row to a sample."""
+    timed = [c for c in table.columns if c.form is not Form.TEXT and form_of(c.name) is Form.CLOCK]
+    if len(timed) < 2 or not table.having(Form.STAMP):
+        return table
+    day, place = np.divmod(np.arange(len(table) * len(timed)), len(timed))
+    clocks = pl.Series([column.name for column in timed]).gather(place)
+    values = pl.concat([column.cells.cast(pl.String) for column in timed]).gather(place * len(table) + day)
+    kept = [column for column in table.columns if column.form in (Form.STAMP, Form.TEXT)]
+    long = replace(table, columns=kept).take(pl.Series(day))
+    first, last = (column.name.strip("0:") for column in (timed[0], timed[-1]))
+    # Headers that run up to midnight, and not from it, close their intervals.
+    name = "end time" if first and last in ("", "24") else "time"
+    table.notes.append(f"each row is read as a day, from {timed[0]} to {timed[-1]}")
+    made = [
+        column_of(timed[0].number, name, clocks, Form.CLOCK),
+        column_of(timed[1].number, "", values, Form.NUMBER),
+    ]
+    return replace(long, columns=long.columns + made)

@@ -1,0 +1,152 @@
+"""Which column holds the values, and of what kind they are."""
+
+import numpy as np
+
+from fwsim.signals.choose.time_columns import is_index, is_monotonic, is_named_time
+from fwsim.signals.clues.cells import Form
+from fwsim.signals.clues.measures import ENERGIES, SCALES, spelled, units_in
+from fwsim.signals.clues.sizes import nominal_near
+from fwsim.signals.clues.words import Word
+from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.tabulate.table import Column, Table, listed
+
+# No meter shows that many digits. A number that never changes gives itself away sooner.
+_IDENTIFYING_DIGITS, _CONSTANT_DIGITS = 12, 8
+
+
+def value_column(
+    table: Table, times: set[int], filtered: set[int], kind: str, options: ReadOptions
+) -> Column:
+    """`times` and `filtered` are the numbers of the columns that give the time and that picked the rows."""
+    if options.column is not None:
+        column = table.find(options.column, "column")
+        if column.number in times or column.form in (Form.STAMP, Form.CLOCK):
+            raise table.error(f"{column} holds the time, not values; columns count from 1")
+        return column
+    candidates = _candidates(table, times | filtered)
+    named = _named_for(candidates, kind, options)
+    found = named or [column for column in candidates if column.form is Form.NUMBER] or candidates
+    if len(found) > 1 and kind == "frequency":
+        near = [column for column in found if nominal_near(column.numbers, options.nominal_hz)]
+        # Among columns named as frequencies, one in mHz may be another grid's.
+        found = near if near and (not named or len(near) > 1) else found
+    if len(found) > 1:
+        likeliest = max(found, key=lambda column: _merit(column, kind))
+        twice = [column.name for column in table.columns].count(likeliest.name) > 1
+        example = option("column", likeliest.number if twice else likeliest.handle)
+        raise table.error(f"the {kind} may be in {listed(found)}; choose, as in {example}")
+    others = [other for other in SCALES if other != kind and _is_named_for(found[0], other)]
+    # Almost any small numbers would pass for a deviation, so the header's word counts.
+    if kind == "frequency" and others and not (named or options.unit or nominal_near(found[0].numbers)):
+        raise table.error(
+            f"{found[0]} seems to hold {others[0]}; give {option('kind', others[0])}, "
+            f"or else the unit of the frequency, as in {option('unit', 'mHz')}"
+        )
+    if len(candidates) > 1:
+        table.notes.append(f"the {kind} is taken from {found[0]}; {option('column', 'NAME')} picks another")
+    return found[0]
+
+
+def _candidates(table: Table, taken: set[int]) -> list[Column]:
+    free = [column for column in table.columns if column.number not in taken]
+    numeric = [c for c in free if c.form is Form.NUMBER or (c.form is Form.MISSING and c.name)]
+    identifiers = [column for column in numeric if _is_identifier(column, alone=len(numeric) == 1)]
+    numeric = [column for column in numeric if column not in identifiers]
+    numeric = numeric or [column for column in free if column.form is Form.TEXT and len(column.numbers)]
+    if not numeric:
+        aside = ["the time"] * bool(taken) + [f"the identifier in {column}" for column in identifiers[:1]]
+        raise table.error("no column holds numbers" + f" besides {' and '.join(aside)}" * bool(aside))
+    return [c for c in numeric if not (is_named_time(c) and is_monotonic(c)) and not is_index(c)] or numeric
+
+
+def _is_identifier(column: Column, alone: bool = False) -> bool:
+    """Whether a column's numbers name something. One that is `alone` needs better evidence."""
+    cells = [cell for cell in column.sample if cell]
+    if not cells or column.units or column.form is not Form.NUMBER:
+        return False
+    # A spreadsheet shortens a long number to 8.7E+17.
+    if len(column.numbers) and np.abs(column.numbers).min() >= 10 ** (_IDENTIFYING_DIGITS - 1):
+        return True
+    if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
+        return False
+    if column.says(Word.IDENTIFIER):
+        return True
+    constant = len(set(cells)) == 1 and len(cells[0].removesuffix(".0")) >= _CONSTANT_DIGITS
+    numbered = column.says(Word.NUMBERED) and len(set(cells)) <= len(cells) / 2
+    measured = column.says(Word.ENERGY, Word.REGISTER, *(Word[kind.upper()] for kind in SCALES))
+    return not (alone or measured) and (constant or numbered)
+
+
+def _named_for(candidates: list[Column], kind: str, options: ReadOptions) -> list[Column]:
+    """A power goes before an energy, unless the user's unit is that of an energy."""
+    named = [column for column in candidates if _is_named_for(column, kind)]
+    if kind == "power":
+        energies = [column for column in named if _is_energy(column)]
+        powers = [column for column in named if column not in energies]
+        if spelled(options.unit or "") in ENERGIES:
+            named = energies or [column for column in candidates if column.says(Word.ENERGY)] or powers
+        else:
+            named = powers if any(not column.says(Word.PLANNED) for column in powers) else energies
+    # What was measured may stand beside what was planned, under any name.
+    return [] if kind != "regulation" and all(column.says(Word.PLANNED) for column in named) else named
+
+
+def _is_energy(column: Column) -> bool:
+    return bool(column.units) and ENERGIES.issuperset(column.units)
+
+
+def _is_named_for(column: Column, kind: str) -> bool:
+    units, worded = set(column.units), column.says(Word[kind.upper()])
+    if column.says(Word.OTHER_QUANTITY):
+        return False
+    if not units:
+        return worded
+    return bool(units & set(SCALES[kind])) and (worded or not units <= {"pu", "%"})
+
+
+def _merit(column: Column, kind: str) -> tuple[bool, ...]:
+    """How likely a column is the one that the user wants, for the example in a message."""
+    return (
+        not column.units or bool(set(column.units) & set(SCALES[kind])),
+        not column.says(Word.OTHER_QUANTITY, Word.STATUS, Word.NUMBERED, Word.PERIOD, Word.TIME),
+        not column.says(Word.PLANNED),
+        len(set(column.numbers)) > 1,
+        not column.says(Word.FED_IN),
+        column.says(Word.DRAWN, Word.ENERGY),
+    )
+
+
+def infer_kind(table: Table, taken: set[int], options: ReadOptions) -> str:
+    """The one kind of signal that the unit, the header or else the values point to."""
+    columns = _candidates(table, taken) if options.column is None else [table.find(options.column, "column")]
+    # An energy or a price is often logged beside the signal, so it counts only where nothing else does.
+    first = [column for column in columns if not (_is_energy(column) or _is_named_for(column, "price"))]
+    values = [column.numbers for column in first]
+    clues = (
+        [kind for kind, scales in SCALES.items() if options.unit and spelled(options.unit) in scales],
+        ["power"] * bool(options.energy),
+        [kind for kind in SCALES if any(_is_named_for(column, kind) for column in first)],
+        ["frequency"] * any(nominal_near(sample, options.nominal_hz) for sample in values),
+        [kind for kind in SCALES if any(_is_named_for(column, kind) for column in columns)],
+        ["regulation"] * all(len(v) and 0.5 < np.abs(v).max() <= 1 and v.min() < 0 for v in values),
+        [kind for kind in SCALES if any(_is_labelled_as(column, kind) for column in table.having(Form.TEXT))],
+    )
+    kinds = next(filter(None, clues), [])
+    if len(kinds) != 1:
+        kinds = kinds or list(SCALES)
+        raise table.error(f"it may hold {' or '.join(kinds)}; say which with {option('kind', 'NAME')}")
+    table.notes.append(f"read as {kinds[0]}; {option('kind', 'NAME')} says otherwise")
+    return kinds[0]
+
+
+def _is_labelled_as(column: Column, kind: str) -> bool:
+    """Whether cells like "Import (kW)" name a unit of that kind."""
+    return any(
+        unit in SCALES[kind] for cell in set(column.sample) if len(cell) > 1 for unit in units_in(cell)
+    )
+
+
+def series_labels(table: Table, taken: set[int]) -> list[Column]:
+    """The columns of text and of identifiers."""
+    free = [column for column in table.columns if column.number not in taken]
+    return [column for column in free if column.form is Form.TEXT or _is_identifier(column)]

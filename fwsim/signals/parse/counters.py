@@ -1,0 +1,67 @@
+"""Times that are plain numbers: Unix time, elapsed time and serial dates."""
+
+from datetime import UTC
+
+import numpy as np
+import polars as pl
+
+from fwsim.signals.clues.offsets import DAY_US
+from fwsim.signals.clues.sizes import UNIX_S, epoch_unit
+from fwsim.signals.clues.words import Word, time_unit_in
+from fwsim.signals.options import TIME_UNITS_US, ReadOptions, as_they_come, option
+from fwsim.signals.parse.numbers import numbers_of
+from fwsim.signals.parse.track import Stamps
+from fwsim.signals.signal import Floats
+from fwsim.signals.tabulate.table import Column, Table
+
+_SERIAL_DAYS = (34_700, 60_300)
+_SERIAL_DAY_OF_1970 = 25_569
+_SERIAL_DAY_OF_1904 = 1462
+
+
+def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps:
+    """Unix time, or time elapsed."""
+    unix_unit = epoch_unit(column.numbers)
+    values = numbers_of(table, column, options.decimal, large=True).values
+    unix_unit = unix_unit or epoch_unit(values[~np.isnan(values)][:1000])
+    unit = options.time_unit or time_unit_in(column.name) or unix_unit
+    day_zero = _SERIAL_DAY_OF_1904 * table.from_1904
+    earliest, latest = (day - day_zero for day in _SERIAL_DAYS)
+    serial = bool(np.all((values > earliest) & (values < latest) | np.isnan(values)))
+    if unit is None:
+        likely = "d" if serial else "s"
+        raise table.error(
+            f"{column} counts up, but nothing says in which unit; give {option('time_unit', likely)} "
+            f"if it counts the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"
+        )
+    dated = unit == unix_unit and not column.says(Word.ELAPSED)
+    if dated and not options.time_unit and _is_yymmddhhmm(values):
+        raise table.error(
+            f"{column} may be Unix time, or dates and times with a year of two digits; "
+            f"give {option('time_unit', unit)} for Unix time, or else, {as_they_come()}"
+        )
+    if dated:
+        table.notes.append(f"{column} is read as Unix time in {unit}")
+    readable = np.abs(values) < 2.0**62 / TIME_UNITS_US[unit]
+    values = np.where(readable, values, 0)
+    whole = np.floor(values) if unit != "ns" else np.zeros(1)
+    # Whole units go apart from their fraction, so that 1.6e9 s keeps its microseconds.
+    micros = np.rint((values - whole) * TIME_UNITS_US[unit]).astype(np.int64)
+    micros += whole.astype(np.int64) * int(TIME_UNITS_US[unit])
+    if unit in ("min", "h", "d"):
+        # A second is no round fraction of these, and the digits written end somewhere.
+        micros = (micros + 500) // 1000 * 1000
+    if unit == "d" and serial:
+        table.notes.append(f"{column} is read as a spreadsheet's serial dates")
+        return Stamps(micros + (day_zero - _SERIAL_DAY_OF_1970) * DAY_US, readable, dated=True)
+    if dated:
+        readable &= (micros > 0) & (micros < 2e6 * UNIX_S[1])
+    return Stamps(micros, readable, dated, UTC if dated else None)
+
+
+def _is_yymmddhhmm(values: Floats) -> bool:
+    """Whether numbers of the size of a Unix time are all dates, and leap at each full hour."""
+    head = values[:1000]
+    digits = pl.Series(head).cast(pl.Int64, strict=False).cast(pl.String)
+    dates = digits.str.to_datetime("%y%m%d%H%M", strict=False)
+    return not dates.has_nulls() and len(np.unique(np.diff(head))) > 1 and bool(np.ptp(head) > 100)

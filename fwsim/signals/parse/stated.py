@@ -1,0 +1,111 @@
+"""Where a file states the unit of its values: the cells, the header, another column, a title or a footer."""
+
+import re
+
+from fwsim.signals.choose.choice import Choice
+from fwsim.signals.clues.measures import SCALES, is_unit, spelled, units_in
+from fwsim.signals.clues.words import Word
+from fwsim.signals.options import option
+from fwsim.signals.tabulate.table import Column, Table
+
+_MOST_UNITS = 100
+_LONGEST_REMARK = 300
+# In "Capacity (MW): 5" and "Total: 80 kWh", the unit is that of the number beside it.
+_QUANTITY = re.compile(
+    r"(?i)(?:w|wh|hz|%)[)\]]?[\s:;,=\"]+[-+]?[0-9][0-9.,]*[\s;,\"]*$|[0-9][\s;,\"]*[(\[]?[kmg]?wh?\b"
+)
+_NUMBERS = {"thousand": 1e3, "tausend": 1e3, "'000": 1e3, "million": 1e6}
+
+
+def stated_unit(choice: Choice, suffix: str | None, given: str | None) -> str | None:
+    """The unit that was `given`, or else the one beside the values. `suffix` is what their cells end in."""
+    table, column, kind = choice.table, choice.values[0], choice.kind
+    # A frequency shows its unit, and what is no reading, by its values.
+    if kind != "frequency" and not column.units:
+        suffix = suffix or _unit_of_rows(table) or _unit_of_labels(choice)
+    named = (spelled(suffix),) if suffix else column.units
+    if given is not None:
+        if named and spelled(given) not in named:
+            table.notes.append(f"{column} is read in {spelled(given)} as asked, though it says {named[0]}")
+        return spelled(given)
+    if factor := Word.FACTOR.search(column.name) or (not named and Word.STEP.search(column.name)):
+        raise table.error(
+            f"{column} seems to be scaled, by {factor[0]!r}; name the unit that its numbers are in, "
+            f"as in {option('unit', _scaled_unit(named, factor[0], kind))}"
+        )
+    if len(named) > 1 and set(named) <= set(SCALES[kind]):
+        raise table.error(f"{column} is in {' or '.join(named)}; say which with {option('unit', 'UNIT')}")
+    if len(named) > 1 or (named and named[0] not in SCALES[kind]):
+        other = next((other for other, scales in SCALES.items() if named[0] in scales), kind)
+        remedy = option("kind", other) if other != kind else option("column", "NAME")
+        raise table.error(
+            f"{column} is in {' or '.join(named)}, but {kind} needs one of {', '.join(SCALES[kind])}; "
+            f"give {remedy}, or {option('unit', 'UNIT')} if the header is wrong"
+        )
+    return named[0] if named else None
+
+
+def _scaled_unit(named: tuple[str, ...], factor: str, kind: str) -> str:
+    """MW for "kW x 1000". A placeholder where no unit has that size."""
+    digits = re.fullmatch(r"[x×*] ?(10+)", factor.lower())
+    times = float(digits[1]) if digits else _NUMBERS.get(factor.lower(), 0)
+    size = times * SCALES[kind].get(named[0], 0) if named else 0
+    fitting = (unit for unit, scale in SCALES[kind].items() if scale == size and unit[-1] == named[0][-1])
+    return next(fitting, "UNIT")
+
+
+def _unit_of_rows(table: Table) -> str | None:
+    """What a column of units says."""
+    stating = [other for other in table.columns if Word.UNIT.fills(other.name.rpartition(".")[2])]
+    if len(stating) != 1:
+        return None
+    cells = map(str, stating[0].cells.drop_nulls().unique(maintain_order=True).head(_MOST_UNITS))
+    units = list(dict.fromkeys(spelled(cell) for cell in cells if is_unit(cell)))
+    if len(units) > 1:
+        raise table.error(
+            f"{stating[0]} mixes the units {' and '.join(units)}; "
+            f"keep the rows of one, as in {option('where', {str(stating[0].handle): units[0]})}"
+        )
+    return units[0] if units else None
+
+
+def descriptions(choice: Choice) -> dict[Column, str]:
+    """The labels that are the same in every row, such as "Active Import (kW)"."""
+    constant = (c for c in choice.labels if len(set(c.sample)) == 1 and c.cells.n_unique() == 1)
+    return {column: column.sample[0][:_LONGEST_REMARK] for column in constant}
+
+
+def _unit_of_labels(choice: Choice) -> str | None:
+    # A lone W is as likely a region, or a mark of quality.
+    stating = {c: units_in(text) for c, text in descriptions(choice).items() if len(text) > 1}
+    units = {unit: column for column, found in stating.items() for unit in found}
+    if len(units) != 1 or choice.kind not in ("power", "price"):
+        return None
+    ((unit, column),) = units.items()
+    choice.table.notes.append(f"{column} gives the unit, {unit}")
+    return unit
+
+
+def remarked_unit(choice: Choice) -> str | None:
+    """The one unit that the lines around the data state. A legend for the column goes before a title."""
+    table, column = choice.table, choice.values[0]
+    legends, titles = {}, {}
+    for remark in table.remarks:
+        line = remark[:_LONGEST_REMARK].strip('#;,"\t ')
+        subject = re.split(r"(?i)\s+units?\b|\s+[-–(\[]|[:=;,\t]", line)[0].strip('" ').casefold()
+        units = units_in(line)
+        if len(units) != 1 or units[0] not in SCALES[choice.kind] or _QUANTITY.search(line):
+            continue
+        if subject and subject == column.name.casefold():
+            legends[units[0]] = line
+        elif not any(subject == other.name.casefold() for other in table.columns if other.name):
+            titles[units[0]] = line
+    if len(found := legends or titles) != 1:
+        return None
+    ((unit, line),) = found.items()
+    if Word.FACTOR.search(line):
+        return None
+    table.notes.append(
+        f"the unit, {unit}, is taken from {line[:80]!r}; {option('unit', 'UNIT')} overrules it"
+    )
+    return unit

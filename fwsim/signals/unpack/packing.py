@@ -1,0 +1,143 @@
+"""Compressed files and archives, and what format their contents have."""
+
+import bz2
+import fnmatch
+import gzip
+import hashlib
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from fwsim.errors import InputError
+from fwsim.signals.limits import MAX_NESTING, MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, check_size
+from fwsim.signals.unpack.document import Document, Format
+from fwsim.signals.unpack.encoding import as_utf8
+
+_GZIP = b"\x1f\x8b"
+_GZIP_BEST_RATIO = 1032
+_COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    _GZIP: gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_DESCRIPTIONS = (".pdf", ".md", ".html", ".htm", ".doc", ".docx", ".xml", ".png", ".jpg")
+_HIDDEN = re.compile(r"(?i)(?:^|/)(?:\.(?!/)|__macosx)|/$")
+_MARKUP = re.compile(rb"(?i)\s*<(?:!doctype|html|\?xml)")
+# A text may well begin with [Header] or [0.25].
+_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[{"]|\]\s*$|(?:null|-?[0-9][-+0-9.eE]*)\s*,))')
+_CHUNK_BYTES = 1 << 24
+
+
+def contents(path: Path, hashes: dict[str, str]) -> bytes:
+    try:
+        check_size(path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else _drained(file, str(path))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    hashes[str(path)] = hashlib.sha256(data).hexdigest()
+    return data
+
+
+def _check_stated_size(packed: bytes, name: str) -> None:
+    """A gz ends in its size, modulo 4 GiB. One that is cut short ends in anything."""
+    size = int.from_bytes(packed[-4:], "little")
+    if packed.startswith(_GZIP) and MAX_UNPACKED_BYTES < size <= _GZIP_BEST_RATIO * len(packed):
+        raise InputError(
+            f"{name} is truncated, or holds more than the limit of {MAX_UNPACKED_BYTES:,} bytes; "
+            "download it again, or split it into several files"
+        )
+
+
+def _drained(stream: Any, name: str) -> bytes:
+    data = io.BytesIO()
+    while chunk := stream.read(_CHUNK_BYTES):
+        check_size(data.tell() + len(chunk), name)
+        data.write(chunk)
+    return data.getvalue()
+
+
+def unpacked(data: bytes, name: str, encoding: str | None, depth: int = 0) -> Iterator[Document]:
+    """Contents, not endings, say what a file is: downloads are often misnamed."""
+    while opener := next((opener for magic, opener in _COMPRESSED.items() if data.startswith(magic)), None):
+        _check_depth(depth := depth + 1, name)
+        _check_stated_size(data, name)
+        with _unpacking(name):
+            data = _drained(opener(io.BytesIO(data)), name)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _zipped(data, name, encoding, depth)
+    elif data.startswith(_OLD_WORKBOOK):
+        yield Document(name, Format.WORKBOOK, data)
+    elif data.startswith(b"PAR1"):
+        yield Document(name, Format.PARQUET, data)
+    else:
+        data, note = as_utf8(data, name, encoding)
+        if _MARKUP.match(data):
+            raise InputError(f"{name} is HTML or XML, not a table; download it as CSV, JSON or a workbook")
+        yield Document(name, Format.JSON if _JSON.match(data) else Format.TEXT, data, note=note)
+
+
+def _check_depth(depth: int, name: str) -> None:
+    if depth > MAX_NESTING:
+        raise InputError(f"{name} is packed more than {MAX_NESTING} times over")
+
+
+@contextmanager
+def _unpacking(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{name} cannot be unpacked; it is truncated, damaged or locked ({error})") from None
+
+
+def _zipped(data: bytes, name: str, encoding: str | None, depth: int) -> Iterator[Document]:
+    with _unpacking(name):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    check_size(sum(member.file_size for member in archive.infolist()), name)
+    if {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"} & set(archive.namelist()):
+        _check_sheet_sizes(archive, name)
+        yield Document(name, Format.WORKBOOK, data)
+        return
+    _check_depth(depth + 1, name)
+    members = (member for member in sorted(archive.namelist()) if not _HIDDEN.search(member))
+    paths = {member: PurePosixPath(member.lower()) for member in members}
+    wanted = {
+        member
+        for member, path in paths.items()
+        if path.suffix not in _DESCRIPTIONS and not path.name.startswith(("readme", "licen"))
+    }
+    # Beside other data, JSON describes it.
+    wanted = {member for member in wanted if paths[member].suffix != ".json"} or wanted
+    for member in paths:
+        if member not in wanted:
+            yield Document(f"{name}:{member}", Format.OTHER, b"", member)
+            continue
+        with _unpacking(name), archive.open(member) as stream:
+            inner = _drained(stream, name)
+        for document in unpacked(inner, f"{name}:{member}", encoding, depth + 1):
+            yield replace(document, member=document.member or member)
+
+
+def _check_sheet_sizes(archive: zipfile.ZipFile, name: str) -> None:
+    """A sheet is loaded as a full rectangle, which one stray cell in a far corner makes huge."""
+    for member in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+        with _unpacking(name), archive.open(member) as stream:
+            corner = re.search(rb'<dimension ref="\w+:(([A-Z]{1,3})([0-9]{1,7}))"', stream.read(4096))
+        if corner:
+            width = sum((letter - ord("@")) * 26**k for k, letter in enumerate(reversed(corner[2])))
+            if width * int(corner[3]) > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"{name} has a sheet that reaches to {corner[1].decode()}; "
+                    f"the limit is {MAX_SHEET_CELLS:,} cells, empty ones included"
+                )
