@@ -1,74 +1,187 @@
 """Keeping machine code on disk, so that it is never stale and never the reason that a run fails.
 
-Numba's own cache watches only the file that a kernel stands in, although the code that it keeps also holds
-the kernels and constants that this file imports. Here the name of a cache file depends on all of them.
-These are Numba's private classes, and this module is the only one that touches them.
+Numba's own cache watches only the file that a kernel stands in, although the machine code also holds the
+kernels and constants of other files. It fails without a writable folder, and it trusts a damaged file.
+Here one checksum covers a file's bytes and all that they were compiled from.
+
+This is the only module that touches Numba's private interfaces.
 """
 
 import hashlib
-import inspect
-import re
+import os
+import pickle
+import stat
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
 from contextlib import suppress
+from enum import EnumMeta
 from functools import cache
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
 
-_ROOT = Path(__file__).parents[1]
-# A kernel can use only its module's globals, so the imports at the left margin are all that count.
-_IMPORT = re.compile(rb"^from ((?:fwsim|mosaik_adapter)[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
-
-
-@cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
-    """A module's source, and the files of our own that it imports."""
-    source = path.read_bytes()
-    files = []
-    for module, names in _IMPORT.findall(source):
-        place = _ROOT.joinpath(*module.decode().split("."))
-        files += [place.with_suffix(".py"), place / "__init__.py"]
-        files += [place / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
-    return source, [file for file in files if file.is_file()]
-
-
-@cache
-def _digest(path: Path) -> str:
-    """Of a module and all that it imports, directly or not."""
-    reached = [path]
-    for file in reached:
-        reached += [other for other in dict.fromkeys(_read(file)[1]) if other not in reached]
-    return hashlib.sha256(b"".join(_read(file)[0] for file in reached)).hexdigest()[:16]
-
-
-class _Naming(CompileResultCacheImpl):  # type: ignore[misc]
-    def __init__(self, function: Any) -> None:
-        self.digest = _digest(Path(inspect.getfile(function)))
-        super().__init__(function)
-
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        self.kernel_name = fullname
-        return f"{super().get_filename_base(fullname, abiflags)}.{self.digest}"
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    _impl_class = _Naming
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(OSError):
-            return super().load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, code)
-            for file in Path(self.cache_path).glob(f"{self._impl.kernel_name}-*.nb[ic]"):
-                if self._impl.digest not in file.name:
-                    file.unlink()
+# Numba brings its own code for the functions of these packages, so their names say all.
+_LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
+_SETTINGS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def keep_on_disk(kernel: Any) -> None:
-    """Numba tries NUMBA_CACHE_DIR, the source's folder and the user's cache. With none, nothing is kept."""
     if hasattr(kernel, "py_func"):  # Else NUMBA_DISABLE_JIT has left the plain function.
-        with suppress(RuntimeError, OSError):
-            kernel._cache = _Cache(kernel.py_func)
+        kernel._cache = _Cache(kernel)
+
+
+class _Cache(NullCache):  # type: ignore[misc]
+    """A file for each signature and platform, which a changed kernel overwrites."""
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self._source = Path(kernel.py_func.__code__.co_filename).absolute()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        for folder in self._folders(create=False):
+            with suppress(OSError):
+                stored = (folder / name).read_bytes()
+                checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                # The pickle names classes, which may have moved since it was written.
+                with suppress(ImportError, AttributeError):
+                    if checksum == self._checksum(code):
+                        return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # Such code holds addresses of this process.
+            return
+        name, code = self._file_name(signature, result.codegen), dumps(result._reduce())
+        for folder in self._folders(create=True):
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                # A write that is cut short, or that meets another one, fails the checksum and is made again.
+                (folder / name).write_bytes(self._checksum(code) + code)
+                return
+        _warn_once("no folder can keep the compiled code, so every run compiles it again")
+
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(repr([*_ingredients(self._kernel, (), set())]).encode() + code).digest()
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        platform = (sys.implementation.cache_tag, numba.__version__, np.__version__, codegen.magic_tuple())
+        settings = [getattr(numba.config, name) for name in _SETTINGS]
+        variant = _short_hash((platform, settings, _layout(signature)))
+        return f"{self._source.stem}.{self._kernel.__name__.strip('<>')}.{variant}.nbc"
+
+    def _folders(self, create: bool) -> Iterator[Path]:
+        """Numba's usual places, and then a temporary one."""
+        own = f"{self._source.parent.name}_{_short_hash(self._source.parent)}"
+        if numba.config.CACHE_DIR:
+            yield Path(numba.config.CACHE_DIR, own)
+        else:
+            yield self._source.parent / "__pycache__"
+            # Without a home, "~" stays as it is and would name a folder in the working one.
+            if (user_cache := Path(user_cache_dir("numba", appauthor=False))).is_absolute():
+                yield user_cache / own
+        if temporary := _private_folder(create):
+            if create:
+                _warn_once(f"the usual folders cannot keep the compiled code, so it goes to {temporary}")
+            yield temporary / own
+
+
+def _private_folder(create: bool) -> Path | None:
+    """A temporary folder that no other user can fill or swap, because its files are run as code."""
+    if sys.platform == "win32":
+        return None
+    try:
+        folder = Path(tempfile.gettempdir(), f"fwsim-kernels-{os.geteuid()}")
+        parent = folder.parent.stat()
+        others_can_rename = (
+            parent.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not parent.st_mode & stat.S_ISVTX
+        )
+        if others_can_rename or parent.st_uid not in (0, os.geteuid()):
+            return None
+        if create:
+            folder.mkdir(stat.S_IRWXU, exist_ok=True)
+        found = folder.lstat()
+    except OSError:
+        return None
+    is_private = found.st_uid == os.geteuid() and not found.st_mode & (stat.S_IRWXG | stat.S_IRWXO)
+    return folder if stat.S_ISDIR(found.st_mode) and is_private else None
+
+
+@cache
+def _warn_once(problem: str) -> None:
+    warnings.warn(f"{problem}; set NUMBA_CACHE_DIR to a folder that you can write", RuntimeWarning, 1)
+
+
+def _short_hash(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def _layout(kind: Any) -> object:
+    """Numba's name for a type leaves out the fields of a named tuple."""
+    members = kind if isinstance(kind, tuple | list) else getattr(kind, "types", ())
+    return str(kind), [*getattr(kind, "fields", ())], [_layout(member) for member in members]
+
+
+def _ingredients(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator[object]:
+    """All that Numba compiles into code which uses `value`, and which knows the attributes `names`.
+
+    The objects in memory count, not their files: those may have changed since they were imported.
+    An implementation that is registered with `numba.extending.overload` cannot be seen from here.
+    """
+    parts: list[Any] = []
+    if isinstance(value, ModuleType):
+        yield value.__name__
+        if (value, names) not in seen:
+            seen.add((value, names))
+            parts = [vars(value)[name] for name in names if name in vars(value)]
+    elif callable(value) and (getattr(value, "__module__", None) or "numpy").split(".")[0] in _LIBRARIES:
+        yield getattr(value, "__name__", None) or repr(value)
+    elif hasattr(value, "__wrapped__"):
+        yield getattr(value, "targetoptions", None)
+        parts = [value.__wrapped__]
+    elif isinstance(value, FunctionType):
+        yield value.__module__, value.__qualname__
+        if value not in seen:
+            seen.add(value)
+            names = _names_in(value.__code__)
+            parts = [
+                value.__code__,
+                value.__defaults__,
+                *(cell.cell_contents for cell in value.__closure__ or ()),
+            ]
+            parts += [value.__globals__[name] for name in names if name in value.__globals__]
+    elif isinstance(value, CodeType):
+        yield value.co_code, value.co_names, value.co_varnames, value.co_argcount, value.co_exceptiontable
+        parts = [value.co_consts]
+    elif isinstance(value, tuple):
+        yield len(value), getattr(value, "_fields", None)
+        parts = [*value]
+    elif isinstance(value, frozenset):
+        yield sorted(map(repr, value))
+    elif isinstance(value, np.ndarray | np.generic):
+        yield value.dtype, value.shape, value.tobytes()
+    elif isinstance(value, EnumMeta):
+        yield value.__members__
+    elif isinstance(value, type):
+        yield value, getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
+    else:
+        yield value
+    for part in parts:
+        yield from _ingredients(part, names, seen)
+
+
+def _names_in(code: CodeType) -> tuple[str, ...]:
+    """The globals and attributes that `code` uses, in its inner functions too."""
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return (*code.co_names, *(name for constant in inner for name in _names_in(constant)))
