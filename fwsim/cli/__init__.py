@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, fmu, on_files, running, size, sweep
+from fwsim.cli import catalogue, compare, fmu, on_files, report, running, size, sweep
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
 from fwsim.errors import InputError, RunError
@@ -24,7 +24,7 @@ app.command()(running.run)
 app.command("list")(catalogue.list_all)
 app.command()(catalogue.init)
 app.command()(on_files.inspect)
-app.command()(on_files.report)
+app.command()(report.report)
 app.command()(on_files.export)
 app.command()(compare.compare)
 app.command()(on_files.fit)

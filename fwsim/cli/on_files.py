@@ -1,4 +1,4 @@
-"""The commands on a file that exists: `inspect`, `report`, `export` and `fit`."""
+"""The commands on a file that exists: `inspect`, `export` and `fit`."""
 
 import math
 from pathlib import Path
@@ -56,22 +56,6 @@ def inspect(
         print_table([("series", "units", "rows", "step_s"), *rows], numbers_from=2)
         print()
         print_summary(summary["figures"])
-
-
-def report(
-    archive: Run,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE.html", help="(RUN.html)")
-    ] = None,
-    force: options.Force = False,
-) -> None:
-    """Draw a run as one HTML file that works offline."""
-    from fwsim.report.page import page_path
-    from fwsim.report.run_page import write_report
-
-    output = page_path(output or Path(str(archive).removesuffix(".partial")).with_suffix(".html"), force)
-    write_report(archive, output)
-    print(as_text(output))
 
 
 def export(

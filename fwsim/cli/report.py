@@ -1,0 +1,26 @@
+"""The `report` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fwsim.cli import options
+from fwsim.cli.on_files import Run
+from fwsim.cli.printing import as_text
+
+
+def report(
+    archive: Run,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE.html", help="(RUN.html)")
+    ] = None,
+    force: options.Force = False,
+) -> None:
+    """Draw a run as one HTML file that works offline."""
+    from fwsim.report.page import page_path
+    from fwsim.report.run_page import write_report
+
+    output = page_path(output or Path(str(archive).removesuffix(".partial")).with_suffix(".html"), force)
+    write_report(archive, output)
+    print(as_text(output))
