@@ -15,6 +15,7 @@ import fwsim
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
+import cycles  # noqa: E402
 import oracle  # noqa: E402
 
 BEACON = fwsim.preset("beacon-25")
@@ -99,6 +100,23 @@ def method_errors() -> Iterator[Sequence[str]]:
         yield [f"{slot_s:g} s", *(figure(gap(other, exact) / slot_kwh) for other in others)]
 
 
+def round_trips() -> Iterator[Sequence[str]]:
+    for name, source in cycles.ROUND_TRIPS.items():
+        yield f"`{name}`", source.published, f"{cycles.full_cycle(fwsim.preset(name)):.1%}"
+
+
+def plants() -> Iterator[Sequence[str]]:
+    # What they drew and lost in MWh, from the US EIA's Form 923 for 2018.
+    years = {"Stephentown, measured": (41802, 12828), "Hazle, measured": (52267, 14689)}
+    for reserve_mw in (16, 20):
+        for name in ("beacon-25", "beacon-25-plant"):
+            figures = cycles.on_regulation(name, "365d", reserve_kw=1000 * reserve_mw)
+            drawn, delivered = figures["drawn_kwh"] / 1000, figures["delivered_kwh"] / 1000
+            years[f"`{name}`, {reserve_mw} MW of reserve"] = (drawn, drawn - delivered)
+    for name, (drawn, lost) in years.items():
+        yield name, f"{drawn:,.0f}", f"{lost:,.0f}", f"{1 - lost / drawn:.1%}"
+
+
 def figure(value: float) -> str:
     """Two digits. The last bits differ between processors, so the smallest figures are only bounded."""
     return "< 1e-14" if value < 1e-14 else f"{value:.2g}" if value >= 0.01 else f"{value:.1e}"
@@ -121,6 +139,13 @@ def main() -> int:
     page = path.read_text(encoding="utf-8")
     page = with_table(page, "validation", ("what", "against", "largest error", "limit", "in units of"), rows)
     page = with_table(page, "methods", ("δ", *(f"`{m}`" for m in PAPERS_METHODS)), list(method_errors()))
+    page = with_table(page, "cycles", ("preset", "its source", "simulated"), list(round_trips()))
+    if cycles.REGD_DAY.exists():
+        page = with_table(
+            page, "plants", ("200 units", "drawn (MWh)", "lost (MWh)", "returned"), list(plants())
+        )
+    else:
+        print(f"{cycles.REGD_DAY} is not here, so the table of the plants stays as it is.", file=sys.stderr)
     path.write_text(page, encoding="utf-8")
     return 0 if all(check.error <= check.limit for check in checks) else 1
 

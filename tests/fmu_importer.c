@@ -24,7 +24,8 @@ int main(int count, char **arguments) {
     void *library = count == 3 ? OPEN(arguments[1]) : NULL;
     if (!library) return 2;
     fmi2CallbackFunctions callbacks = {.logger = print_error};
-    fmi2Component wheel = CALL(fmi2Instantiate)("wheel", fmi2CoSimulation, arguments[2], "", &callbacks, 0, 0);
+    fmi2Component wheel =
+        CALL(fmi2Instantiate)("wheel", fmi2CoSimulation, arguments[2], "", &callbacks, 0, 0);
     if (CALL(fmi2EnterInitializationMode)(wheel) || CALL(fmi2ExitInitializationMode)(wheel)) return 1;
 
     const fmi2ValueReference input = 1, outputs[] = {3, 5, 6, 7};

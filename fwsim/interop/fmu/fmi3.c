@@ -29,7 +29,8 @@ fmi3Instance fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3
 }
 
 fmi3Instance fmi3InstantiateModelExchange(fmi3String name, fmi3String token, fmi3String, bool, bool,
-                                          fmi3InstanceEnvironment environment, fmi3LogMessageCallback logger) {
+                                          fmi3InstanceEnvironment environment,
+                                          fmi3LogMessageCallback logger) {
     return instantiate(name, token, false, (void (*)(void))logger, environment);
 }
 
@@ -92,16 +93,16 @@ fmi3Status fmi3DeserializeFMUState(fmi3Instance c, const fmi3Byte bytes[], size_
 
 /* An importer expects to find every function of the standard, whether the FMU has a use for it or not. */
 
-#define NO_VARIABLES(name, ...)                                                                               \
-    fmi3Status name(fmi3Instance c, References, size_t count, __VA_ARGS__) {                                  \
-        return status(none_of_this_type(c, __func__, count));                                                 \
+#define NO_VARIABLES(name, ...)                                                                     \
+    fmi3Status name(fmi3Instance c, References, size_t count, __VA_ARGS__) {                        \
+        return status(none_of_this_type(c, __func__, count));                                       \
     }
 
-#define NO_VARIABLES_OF(Type)                                                                                 \
-    NO_VARIABLES(fmi3Get##Type, fmi3##Type *, size_t)                                                         \
+#define NO_VARIABLES_OF(Type)                                                                       \
+    NO_VARIABLES(fmi3Get##Type, fmi3##Type *, size_t)                                               \
     NO_VARIABLES(fmi3Set##Type, const fmi3##Type *, size_t)
 
-#define UNSUPPORTED(name, ...)                                                                                \
+#define UNSUPPORTED(name, ...)                                                                      \
     fmi3Status name(fmi3Instance c __VA_OPT__(, ) __VA_ARGS__) { return status(unsupported(c, __func__)); }
 
 NO_VARIABLES_OF(Float32)
@@ -123,8 +124,8 @@ NO_VARIABLES(fmi3SetClock, const fmi3Clock *)
 /* Derivatives and dependencies. */
 UNSUPPORTED(fmi3GetDirectionalDerivative, References, size_t, References, size_t, const double *, size_t,
             double *, size_t)
-UNSUPPORTED(fmi3GetAdjointDerivative, References, size_t, References, size_t, const double *, size_t, double *,
-            size_t)
+UNSUPPORTED(fmi3GetAdjointDerivative, References, size_t, References, size_t, const double *, size_t,
+            double *, size_t)
 UNSUPPORTED(fmi3GetOutputDerivatives, References, size_t, const fmi3Int32 *, double *, size_t)
 UNSUPPORTED(fmi3GetNumberOfVariableDependencies, fmi3ValueReference, size_t *)
 UNSUPPORTED(fmi3GetVariableDependencies, fmi3ValueReference, size_t *, fmi3ValueReference *, size_t *,
