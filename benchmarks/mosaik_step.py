@@ -1,5 +1,6 @@
-"""Print the seconds that one mosaik step takes: `mosaik_step.py fwsim|pysimmods|nothing ENTITIES STEPS`.
+"""Print the seconds that one mosaik step takes: `mosaik_step.py NAME ENTITIES STEPS`.
 
+NAME is `fwsim`, `plant` (as many different units in one entity), `pysimmods` or `nothing`.
 Each entity gets a new set-point every step, and three of its outputs are read. The script needs only mosaik
 and the simulator under test, so it also runs in a rival's own environment.
 """
@@ -19,12 +20,16 @@ class Nothing(mosaik_api_v3.Simulator):
         model = {"public": True, "params": [], "attrs": ["a", "b", "c"], "any_inputs": True}
         super().__init__({"models": {"Entity": model}})
 
+    def init(self, sid, time_resolution=1.0, step_size=1):
+        self.step_size = step_size
+        return self.meta
+
     def create(self, num, model):
         return [{"eid": str(k), "type": model} for k in range(num)]
 
     def step(self, time, inputs, max_advance):
         self.value = 0.004 if time % 2 else -0.003
-        return time + 1
+        return time + self.step_size
 
     def get_data(self, outputs):
         return {eid: dict.fromkeys(attrs, self.value) for eid, attrs in outputs.items()}
@@ -43,6 +48,7 @@ SIMULATORS = {
     "nothing": {"python": "__main__:Nothing"},
     "clock": {"python": "__main__:Clock"},
     "fwsim": {"python": "mosaik_adapter:FlywheelSim"},
+    "plant": {"python": "mosaik_adapter:PlantSim"},
     "pysimmods": {"python": "pysimmods.mosaik_bridge.pysim_mosaik:PysimmodsSimulator"},
 }
 
@@ -51,6 +57,13 @@ def entities_of(world, name, count):
     """The entities, their set-point, and three outputs."""
     if name == "fwsim":
         return world.start(name).Flywheel.create(count), "P_set[MW]", ("P[MW]", "SoC", "E[MWh]")
+    if name == "plant":
+        fleet = {"flywheel.copies": count, "flywheel.spread": 0.2, "service.reserve_kw": 50 * count}
+        return (
+            [world.start(name).Plant(scenario="fcr-day", overrides=fleet)],
+            "P_set[MW]",
+            ("P[MW]", "SoC", "E[MWh]"),
+        )
     if name == "pysimmods":
         from pysimmods.buffer.batterysim.presets import battery_preset
 

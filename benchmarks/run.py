@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import h5py
+import mosaik as mosaik_package
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -18,7 +19,6 @@ from measuring import FWSIM, ROOT, Line, best, printed, rival, timed, usage
 from scipy.signal import lfilter
 
 import fwsim
-from fwsim.signals.synthetic import synthetic
 
 SPEC = fwsim.preset("beacon-25")
 REAL_DAY = ROOT.parent / "shared" / "data" / "ce_day_1s.csv"
@@ -100,6 +100,27 @@ def mosaik(folder: Path) -> Iterator[Line]:
             yield Line("the same", "pysimmods' battery", ours, theirs[1], 1)
 
 
+def plant(folder: Path) -> Iterator[Line]:
+    def coupled() -> None:
+        config = {
+            "Plant": {"python": "mosaik_adapter:PlantSim"},
+            "Nothing": {"python": "mosaik_step:Nothing"},
+        }
+        with mosaik_package.World(config, skip_greetings=True, configure_logging=False) as world:
+            entity = world.start("Plant", step_size=900).Plant(
+                scenario="fcr-day", archive=folder / "a.h5", force=True
+            )
+            world.connect(entity, world.start("Nothing", step_size=900).Entity(), "P[MW]", "SoC")
+            world.run(30 * 86400, print_progress=False)
+
+    alone = partial(fwsim.run, "fcr-day", folder / "b.h5", overrides={"duration_s": "30d"}, force=True)
+    times = best(5, timed(coupled), timed(alone))
+    yield Line("30 days through `PlantSim` at 900 s steps, with the archive", "the SimPy engine", *times, 2)
+    script = (sys.executable, ROOT / "benchmarks/mosaik_step.py")
+    times = best(5, *(partial(printed, *script, name, 1000, 150) for name in ("plant", "nothing")))
+    yield Line("mosaik step, 1,000 units in one `Plant`", "1,000 entities that do nothing", *times, 0.15)
+
+
 def year(folder: Path) -> Iterator[Line]:
     ours = usage(FWSIM, "run", "fcr-year", "-o", folder / "year.h5")
     month = usage(FWSIM, "run", "fcr-year", "--duration", "30d", "-o", folder / "month.h5")
@@ -114,6 +135,8 @@ def year(folder: Path) -> Iterator[Line]:
             "soc",
             "inputs/frequency_hz",
             "control/management_kw",
+            "control/request_kw",
+            "control/baseline_kw",
         ):
             options = {
                 "chunks": source[name].chunks,
@@ -128,6 +151,10 @@ def year(folder: Path) -> Iterator[Line]:
     yield Line("its peak memory", "the limit", ours.megabytes, 600, 1, "MB")
     usage(FWSIM, "report", folder / "year.h5")
     yield Line("its report", "the limit", (folder / "year.html").stat().st_size / 1e6, 10, 1, "MB")
+    hybrid = usage(FWSIM, "run", "hybrid", "--duration", "365d", "-o", folder / "year.h5", "--force")
+    month = usage(FWSIM, "run", "hybrid", "--duration", "30d", "-o", folder / "month.h5", "--force")
+    yield Line("a year of `hybrid`, whole process", "`fcr-year`", hybrid.seconds, ours.seconds, 3)
+    yield Line("its peak memory", "that of 30 days", hybrid.megabytes, month.megabytes, 1.15, "MB")
 
 
 def fleet(folder: Path) -> Iterator[Line]:
@@ -149,7 +176,7 @@ def fleet(folder: Path) -> Iterator[Line]:
 
 
 def reading(folder: Path) -> Iterator[Line]:
-    signal, rows = synthetic("frequency", 1), 30 * 86400
+    signal, rows = fwsim.synthetic("frequency", 1), 30 * 86400
     for month in range(12):
         stamps = np.datetime64("2025-01-01", "ms") + 1000 * (month * rows + np.arange(rows))
         frame = pl.DataFrame({"time": stamps, "frequency": signal.slots(month * rows, rows, 1.0)[0]})
@@ -169,7 +196,7 @@ def start(folder: Path) -> Iterator[Line]:
     yield Line("`fwsim --help`", '`python -c "import numba"`', *times, 1)
 
 
-GROUPS = {group.__name__: group for group in (kernel, process, mosaik, year, fleet, reading, start)}
+GROUPS = {group.__name__: group for group in (kernel, process, mosaik, plant, year, fleet, reading, start)}
 
 
 def shown(value: float, unit: str) -> str:
@@ -186,7 +213,8 @@ def shown(value: float, unit: str) -> str:
 def main(names: list[str]) -> int:
     if not set(names) <= GROUPS.keys():
         sys.exit(f"the groups are {', '.join(GROUPS)}")
-    fwsim.run("fcr-day")  # Compile now, so that no measurement does.
+    for scenario in ("fcr-day", "hybrid"):  # Compile now, so that no measurement does.
+        fwsim.run(scenario)
     print("| work | measured | baseline | measured | ratio | limit |\n| --- | --- | --- | --- | --- | --- |")
     missed = False
     for name in names or GROUPS:

@@ -38,6 +38,8 @@ class Script(mosaik_api_v3.Simulator):
             match params.get("fail"):
                 case ["raise", when] if when == time:
                     raise ZeroDivisionError("the script went wrong")
+                case ["exit", when] if when == time:
+                    sys.exit(0)
                 case ["die", when] if when == time:
                     os._exit(1)
                 case ["interrupt", when] if when == time:
@@ -63,6 +65,11 @@ class Echo(Script):
 class Unfinished(Script):
     def finalize(self):
         raise OSError("the log is lost")
+
+
+class Quitter(Script):
+    def init(self, sid, time_resolution=1.0):
+        sys.exit("no licence")
 
 
 class Events(mosaik_api_v3.Simulator):
@@ -107,7 +114,7 @@ class Haggler(mosaik_api_v3.Simulator):
 
 CONFIG = {name: {"python": f"simulators:{name}"} for name in ("Script", "Events", "Haggler")} | {
     name: {"python": f"mosaik_adapter:{name}Sim"}
-    for name in ("Flywheel", "Controller", "Signal", "Area", "Recorder")
+    for name in ("Plant", "Flywheel", "Controller", "Signal", "Area", "Recorder")
 }
 
 

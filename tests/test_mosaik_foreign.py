@@ -6,6 +6,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+import tomli_w
 from simulators import feed, new_world
 from support import IDEAL, arrays_of, run_to_arrays, signal_table
 
@@ -28,6 +29,34 @@ def test_csv_feeds_the_frequency(here):
     simulator = csv_simulator(here, "f", [50.1, 49.95, 50.0, 50.0]) | {"feeds": {"f": "signal"}}
     scenario = {"slot_s": 30, "duration_s": 180, "service": {"name": "fcr"}, "simulator": simulator}
     assert run_to_arrays(scenario)[1]["command_kw"][:, 0] == pytest.approx([50, 50, -25, -25, 0, 0])
+
+
+def test_an_event_based_source_is_started(here):
+    simulator = csv_simulator(here, "f", [50.1, 49.95, 50.0, 50.0]) | {"feeds": {"f": "signal"}}
+    simulator["params"]["type"] = "event-based"
+    scenario = {"slot_s": 30, "duration_s": 180, "service": {"name": "fcr"}, "simulator": simulator}
+    assert run_to_arrays(scenario)[1]["command_kw"][:, 0] == pytest.approx([50, 50, -25, -25, 0, 0])
+
+
+def test_a_source_that_never_gives_a_value_does_not_pass_unseen():
+    silent = SCRIPT | {"model_params": {"values": [None]}, "feeds": {"out": "signal"}}
+    with pytest.raises(fwsim.RunError, match="out of the simulator 'other' never gave a value"):
+        fwsim.run({"duration_s": 3, "service": {"name": "fcr"}, "simulator": silent})
+    with pytest.warns(UserWarning, match="never gave a value, and was taken as 0"):
+        fwsim.run(
+            "load-step", overrides={"duration_s": 0.1, "simulator": silent | {"feeds": {"out": "load"}}}
+        )
+
+
+def test_a_simulator_that_exits_fails_the_run_and_keeps_its_results(cli):
+    exiting = SCRIPT | {"model_params": {"values": [1.0], "fail": ["exit", 5]}, "record": "out"}
+    with open("s.toml", "wb") as file:
+        tomli_w.dump({"duration_s": 20, "signal": {"synthetic": "frequency"}, "simulator": exiting}, file)
+    assert "the simulator 'other' failed at" in (err := cli("run", "s.toml", status=1).err)
+    assert "it called sys.exit(0)" in err
+    assert 4 <= len(arrays_of("s.h5")["soc"]) <= 5
+    with pytest.raises(fwsim.RunError, match=r"'other' failed: it called sys.exit\('no licence'\)"):
+        fwsim.run("fcr-day", overrides={"simulator": SCRIPT | {"python": "simulators:Quitter"}})
 
 
 def test_households_are_peak_shaved(here):

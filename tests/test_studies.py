@@ -150,3 +150,9 @@ def test_size_remarks_on_its_answer_alone(cli):
     flags = ("size", "fcr-day", "--duration", "1min", "--reserve-kw", 450, "--target")
     assert "it takes 5 to offer the reserve" in cli(*flags, "availability>=0.9").err
     assert "rating" not in cli(*flags, "meets_energy_rule=true").err
+
+
+def test_a_misspelt_target_is_refused_before_anything_runs(cli):
+    err = cli("size", "fcr-year", "--duration", "9000d", "--target", "availabilty>=0.9", status=2).err
+    assert "did you mean 'availability'" in err
+    assert "slots:" not in err

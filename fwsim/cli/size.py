@@ -40,13 +40,17 @@ def size(
     table = [["count", *names, "target"]]
     for count, figures in found.tried.items():
         table.append(
-            [str(count), *(shown(name, figures[name]) for name in names), "met" * goal.met_by(figures)]
+            [
+                str(count),
+                *(shown(name, figures[name], figures.get("currency", "")) for name in names),
+                "met" * goal.met_by(figures),
+            ]
         )
     answer: list[Sentence] = [(False, f"No size meets {goal}, of those tried up to {most:,}.")]
     if found.fewest is not None:
         answer = [(True, f"The fewest flywheels that meet {goal}: {found.fewest:,}.")]
         answer += verdict(found.tried[found.fewest])
-        _warn_if_underrated(found.fewest, found.tried[found.fewest])
+        _warn_if_underrated(found.fewest, found.tried[found.fewest], found.rating_each_kw)
     if path:
         values = {count: figures[goal.figure] for count, figures in found.tried.items()}
         page.write_page(
@@ -68,8 +72,9 @@ def size(
     raise typer.Exit(1 if found.fewest is None else 0)
 
 
-def _warn_if_underrated(count: int, figures: dict[str, Any]) -> None:
-    needed = math.ceil(count * figures.get("reserve_kw", 0) / figures["rating_kw"] - 1e-9)
+def _warn_if_underrated(count: int, figures: dict[str, Any], rating_each_kw: float) -> None:
+    missing_kw = figures.get("reserve_kw", 0) - figures["rating_kw"]
+    needed = count + math.ceil(missing_kw / rating_each_kw - 1e-9)
     if needed > count:
         note(
             f"{count:,} meet the target on this signal, but it takes {needed:,} to offer the reserve",

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fwsim.errors import InputError, unknown
+from fwsim.experiments.names import figure_names
 from fwsim.figures.values import Figures
 from fwsim.figures.wording import SHARES
 from fwsim.planning.plan import Plan, make_plan
@@ -46,9 +47,6 @@ class Target(NamedTuple):
         return f"{self.figure} {self.relation} {self.level:g}"
 
     def met_by(self, figures: Figures) -> bool:
-        numbers = [name for name, value in figures.items() if not isinstance(value, str | list)]
-        if self.figure not in numbers:
-            raise unknown("key figure", self.figure, numbers)
         return figures[self.figure] is not None and _RELATIONS[self.relation](
             figures[self.figure], self.level
         )
@@ -58,6 +56,7 @@ class Sizing(NamedTuple):
     fewest: int | None
     tried: dict[int, Figures]
     notes: list[str]
+    rating_each_kw: float  # what one more in `count` adds
 
 
 def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
@@ -65,6 +64,8 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     if len(scenario.flywheel) != 1:
         raise InputError("sizing needs a scenario with one [flywheel] table")
     plan, notes = make_plan(scenario), []
+    if target.figure not in (names := figure_names(plan)):
+        raise unknown("key figure", target.figure, names)
     service = plan.scenario.service
     if service.reserve_kw is None and service.service.has_reserve:
         reserve_kw = plan.reserve_kw
@@ -87,7 +88,8 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
             meets(min(larger, most))
     elif tried[most]["empty_s"] and not service.manages:
         notes.append("the standing loss empties a plant of any size in time; try --recharge operator")
-    return Sizing(fewest, dict(sorted(tried.items())), notes_on(plan_for(fewest or most)) + notes)
+    each_kw = math.fsum(unit.spec.power_kw for unit in plan_for(1).units)
+    return Sizing(fewest, dict(sorted(tried.items())), notes_on(plan_for(fewest or most)) + notes, each_kw)
 
 
 def _fewest(meets: Callable[[int], bool], most: int) -> int | None:
