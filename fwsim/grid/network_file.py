@@ -65,14 +65,14 @@ def _parsed(content: Any) -> Any:
 
 def _network(entries: dict[str, Any]) -> tuple[Any, list[str]]:
     net = pandapower.create_empty_network()
-    solved_from = {name for name, table in net.items() if isinstance(table, pd.DataFrame)}
-    own_columns = {name: set(net[name].columns) - {"name", "geo"} for name in solved_from}
+    standard = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame)}
+    own_columns = {name: set(table.columns) - {"name", "geo"} for name, table in standard.items()}
     left_out: list[str] = []
     for name, entry in entries.items():
         if name.startswith(("_", "res_")):
             continue
         value = _value(entry)
-        if name in solved_from and not isinstance(value, pd.DataFrame):
+        if name in standard and not isinstance(value, pd.DataFrame):
             raise InputError(f"its {name} is not a table")
         if name == "controller":
             left_out += _idle_controllers(value)
@@ -93,7 +93,7 @@ def _network(entries: dict[str, Any]) -> tuple[Any, list[str]]:
     if "format_version" not in entries:
         net.format_version = net.version
     pandapower.convert_format(net)
-    _check_tables(net)
+    _check_tables(net, standard)
     names = ", ".join(dict.fromkeys(left_out))
     return net, [f"left out of the network, as they do not affect its power flow: {names}"] if names else []
 
@@ -224,7 +224,7 @@ def _characteristic(entry: dict[str, Any]) -> Any:
     return curve
 
 
-def _check_tables(net: Any) -> None:
+def _check_tables(net: Any, standard: dict[str, Any]) -> None:
     """What would otherwise fail deep inside pandapower, or be solved as something else."""
     if net.bus.empty:
         raise InputError("it has no buses")
@@ -233,8 +233,8 @@ def _check_tables(net: Any) -> None:
     for name in ("sn_mva", "f_hz"):
         if not isinstance(net[name], int | float) or not 0 < net[name] < np.inf:
             raise InputError(f"its {name} is {net[name]!r}, not a positive number")
-    for name, empty in pandapower.create_empty_network().items():
-        if not isinstance(empty, pd.DataFrame) or name.startswith(("_", "res_")):
+    for name, empty in standard.items():
+        if name.startswith(("_", "res_")):
             continue
         table = net[name]
         if table.empty:
