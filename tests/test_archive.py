@@ -8,6 +8,7 @@ import sys
 import zlib
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
+from urllib.parse import unquote
 
 import h5py
 import numpy as np
@@ -28,7 +29,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fwsim
-from fwsim.archive.contents import Header, Series, escape, unescape
+from fwsim.archive.contents import Header, Series, escape
 from fwsim.archive.reading.archive import is_archive, open_archive
 from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError, MissingFileError, RunError
@@ -158,7 +159,7 @@ def test_a_run_without_rows(path, publish):
 @example("%74ime")
 def test_any_text_escapes_to_one_link_name_and_back(name):
     link = escape(name)
-    assert unescape(link) == name
+    assert ("" if link == "%" else unquote(link, errors="surrogatepass")) == name
     assert link != "time"
     with h5py.File("links", "w", driver="core", backing_store=False) as file:
         file[link] = 0

@@ -1,15 +1,19 @@
 """Exported tables, read back with the csv module and compared with values known in advance."""
 
 import csv
+import os
+import sys
 from dataclasses import replace
 from datetime import timedelta
 
+import h5py
 import numpy as np
 import polars as pl
 import pytest
-from archive_support import HEADER, START, energy, frequency, power, record, snapshot
+from archive_support import HEADER, START, energy, flip, frequency, power, record, snapshot
 
 from fwsim.archive.contents import Series
+from fwsim.archive.reading.archive import open_archive
 from fwsim.archive.reading.export import export
 from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError
@@ -139,3 +143,62 @@ def test_a_refused_export_changes_nothing(path, name, options, message):
     with pytest.raises(InputError, match=message):
         export(path, path.with_name(name), **options)
     assert snapshot(path.parent) == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+@pytest.mark.parametrize(("suffix", "read"), [(".csv", pl.read_csv), (".parquet", pl.read_parquet)])
+def test_a_path_that_is_not_utf8(tmp_path, suffix, read):
+    folder = tmp_path / os.fsdecode(b"M\xfcnchen [1]")
+    folder.mkdir()
+    path = record(folder / os.fsdecode(b"caf\xe9.h5"))
+    assert export(path, path.with_suffix(suffix)) == 300
+    assert read(path.with_suffix(suffix).read_bytes())["energy_kwh"].to_list() == [
+        *energy(range(100), 3).flat
+    ]
+    assert len(list(folder.iterdir())) == 2
+
+
+def test_damage_met_halfway_leaves_no_parquet_file(path, monkeypatch):
+    monkeypatch.setattr("fwsim.archive.reading.tables._BLOCK_VALUES", 9000)
+    with h5py.File(record(path, [9000])) as file:
+        offset = file["power_kw"].id.get_chunk_info(1).byte_offset
+    flip(path, offset + 10)
+    with pytest.raises(InputError, match="fails its checksum from row 4096"):
+        export(path, path.with_suffix(".parquet"))
+    assert list(path.parent.iterdir()) == [path]
+
+
+BATTERY_ALONE = {
+    Series("inputs/power_kw", "kW", "load", 2): [7, 8, 9],
+    Series("control/request_kw", "kW", "request", 2): [4, 5, 6],
+    Series("battery/power_kw", "kW", "power", 2): [1, 2, 3],
+    Series("battery/soc", "1", "state of charge", 2, at="end"): [0.25, 0.5, 0.75],
+    Series("grid/import_kw", "kW", "import", 60): [11],
+}
+BATTERY_COLUMNS = ["battery/power_kw", "battery/soc", "inputs/power_kw", "request_kw"]
+
+
+def test_a_battery_stands_beside_the_flywheels(path):
+    flywheels = {Series("power_kw", "kW", "power", 2, "unit", ("a", "b")): [[10, 20], [30, 40], [50, 60]]}
+    record_series(path, flywheels | BATTERY_ALONE)
+    header, *lines = exported(path)
+    assert header[:3] == ["time_s", "unit", "power_kw"]
+    assert sorted(header[3:]) == BATTERY_COLUMNS
+    assert [float(line[header.index("battery/power_kw")]) for line in lines] == [1, 1, 2, 2, 3, 3]
+
+
+def test_a_battery_alone_takes_the_place_of_the_root(cli, path):
+    record_series(path, BATTERY_ALONE)
+    cli("export", path, "--every", "4s")
+    table = pl.read_csv(path.with_suffix(".csv"))
+    assert table.columns == ["time_s", *BATTERY_COLUMNS]
+    assert table.rows() == [(0, 1.5, 0.5, 7.5, 4.5), (4, 3, 0.75, 9, 6)]
+    assert exported(path, group="battery")[0] == ["time_s", "power_kw", "soc"]
+    assert exported(path, group="events") == [["time_s", "unit", "kind"]]
+    assert "no units to choose" in cli("export", path, "--unit", "a", "--force", status=2).err
+    with open_archive(path) as archive:
+        assert (archive.units, archive.duration_s, list(archive.time_s())) == ([], 6, [0, 2, 4])
+        assert archive.summary()["series"]["battery/soc"]["shape"] == [3]
+        pytest.importorskip("xarray")
+        assert list(archive.to_pandas()) == table.columns
+        assert list(archive.to_xarray().soc) == [0.25, 0.5, 0.75]

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,10 +107,6 @@ def escape(name: str) -> str:
         return f"%{ord(name[0]):02X}{name[1:]}"
     unsafe = r"[%/\x00-\x1f\x7f\ud800-\udfff]"
     return re.sub(unsafe, lambda match: quote(match[0], safe="", errors="surrogatepass"), name) or "%"
-
-
-def unescape(link: str) -> str:
-    return "" if link == "%" else unquote(link, errors="surrogatepass")
 
 
 def row_starts_s(rows: NDArray[np.int64], step_s: float) -> NDArray[np.float64]:

@@ -24,7 +24,8 @@ from fwsim.archive.contents import (
     group_of,
     path_in,
 )
-from fwsim.archive.guards import HeapCheckingFile
+from fwsim.archive.heaps import HeapCheckingFile
+from fwsim.archive.locks import NO_LOCKS
 from fwsim.archive.segments import HDF5_ERRORS, Piece
 from fwsim.errors import InputError
 
@@ -69,10 +70,7 @@ class FinishedFile:
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is not an fwsim archive: it is not an HDF5 file")
         self._outline = self._checked_outline()
-        try:
-            self._file = h5py.File(path, "r")
-        except OSError:
-            raise InputError(f"cannot open {path}: close it in the program that has it open") from None
+        self._file = _opened(path)
         self.contents = _contents(self._outline)
         self._crc32 = np.array(self._outline[CHUNK_CRC32].pop("values"), np.uint32)
         self._datasets: dict[str, h5py.h5d.DatasetID] = {}
@@ -132,6 +130,25 @@ class FinishedFile:
 
     def _damaged(self, symptom: str) -> InputError:
         return InputError(f"{self.path} is damaged: {symptom}; restore it from a copy, or run it again")
+
+
+def _opened(path: Path) -> h5py.File:
+    """Without HDF5's lock only if need be: within a process, all who open a file must agree on locking."""
+    try:
+        try:
+            return h5py.File(path, "r")
+        except BlockingIOError:
+            raise
+        except OSError:
+            # The checksums still notice whatever another program changes.
+            return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        remedy = (
+            "its file system has no locks, so unset HDF5_USE_FILE_LOCKING"
+            if error.errno in NO_LOCKS
+            else "close it in the program that has it open"
+        )
+        raise InputError(f"cannot open {path}: {remedy}") from None
 
 
 def _contents(outline: Outline) -> Contents:

@@ -90,7 +90,7 @@ def check_segment(path: Path) -> None:
 
 
 def read_state(path: Path) -> bytes:
-    with h5py.File(path, "r", locking=False) as file:
+    with path.open("rb") as raw, h5py.File(raw, "r") as file:
         return bytes(file["state"][()].data)
 
 
@@ -151,7 +151,8 @@ class Segments:
 
 def _read_segment(path: Path) -> tuple[dict[str, Any], NDArray[np.void], int]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # HDF5 does not lock a file that Python has opened, whatever HDF5_USE_FILE_LOCKING says.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             record, index = (gzip.decompress(file[name][()].tobytes()) for name in ("record", "index"))
             return json.loads(record), np.frombuffer(index, INDEX), file["pieces"].id.get_offset() or 0
     except (FileNotFoundError, PermissionError):

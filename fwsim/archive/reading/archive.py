@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fwsim.archive.contents import EVENTS, FORMAT_VERSION, row_starts_s
 from fwsim.archive.reading import tables
-from fwsim.archive.reading.selection import Units, columns_of, duration_s, rows_of, unit_names
+from fwsim.archive.reading.selection import Units, columns_of, duration_s, main_group, rows_of, unit_names
 from fwsim.archive.reading.sources import Source, locate
 from fwsim.archive.segments import HDF5_ERRORS
 from fwsim.errors import InputError, unknown
@@ -86,6 +86,7 @@ class Archive:
         """When each row of a series or of a group starts. The group "" is the root."""
         contents = self._source.contents
         group = self.series[name_or_group].group if name_or_group in self.series else name_or_group
+        group = group or main_group(contents)
         rows = rows_of(contents, group, start_s, stop_s)
         return row_starts_s(np.arange(rows.start, rows.stop), contents.steps_s[group])
 
@@ -157,7 +158,7 @@ def is_archive(path: str | os.PathLike[str]) -> bool:
     except (InputError, OSError):
         return False
     try:
-        with h5py.File(folder.archive, "r") as file:
+        with folder.archive.open("rb") as raw, h5py.File(raw, "r") as file:
             return "format_version" in file.attrs
     except HDF5_ERRORS:
         return True

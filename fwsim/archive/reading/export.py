@@ -3,14 +3,15 @@
 import os
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, BinaryIO
 
 import polars as pl
 from numpy.typing import NDArray
+from polars.io.plugins import register_io_source
 
-from fwsim.archive.reading.selection import Units, duration_s
+from fwsim.archive.reading.selection import Units, duration_s, main_group
 from fwsim.archive.reading.sources import Source
 from fwsim.archive.reading.tables import Labels, Table, table_blocks
 from fwsim.errors import InputError, RunError
@@ -50,7 +51,7 @@ def export(
                 f"the run has {recorded_s:.10g} s, so nothing starts at {start_s:.10g} s or later"
             )
         steps_s, group = source.contents.steps_s, group.strip("/")
-        if not group and len(steps_s) == 1:
+        if not group and len(steps_s) == 1 and not main_group(source.contents):
             (group,) = steps_s
         start = source.contents.header.start
         tables = table_blocks(source, group, start_s, stop_s, units, every_s)
@@ -58,8 +59,9 @@ def export(
             tables = map(_without_formulas, tables)
         frames = (_frame(table, in_utc=bool(start and start.tzinfo)) for table in tables)
         try:
-            with published(target) as draft:
-                return _write_csv(frames, draft) if suffix == ".csv" else _write_parquet(frames, draft)
+            # polars is handed the open file, because it takes only paths that are valid UTF-8.
+            with published(target) as draft, draft.open("wb") as file:
+                return _write_csv(frames, file) if suffix == ".csv" else _write_parquet(frames, file)
         except (OSError, pl.exceptions.ComputeError) as error:
             raise RunError(f"cannot write {target}: {getattr(error, 'strerror', None) or error}") from error
 
@@ -89,22 +91,29 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
-def _write_csv(frames: Iterator[pl.DataFrame], draft: Path) -> int:
+def _write_csv(frames: Iterator[pl.DataFrame], file: BinaryIO) -> int:
     rows = 0
-    with draft.open("wb") as file:
-        for number, frame in enumerate(frames):
-            frame.write_csv(file, include_header=number == 0)
-            rows += len(frame)
+    for number, frame in enumerate(frames):
+        frame.write_csv(file, include_header=number == 0)
+        rows += len(frame)
     return rows
 
 
-def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> int:
-    """polars cannot append to a Parquet file, but it can stream many files into one."""
-    rows, parts = 0, []
-    with TemporaryDirectory(prefix=draft.name, dir=draft.parent) as folder:
-        for number, frame in enumerate(frames):
-            parts.append(Path(folder, f"{number}.parquet"))
-            frame.write_parquet(parts[-1], compression="lz4")
-            rows += len(frame)
-        pl.scan_parquet(parts, glob=False).sink_parquet(draft)
+def _write_parquet(frames: Iterator[pl.DataFrame], file: BinaryIO) -> int:
+    """polars cannot append to a Parquet file, but it can draw frames from a source as it writes one."""
+    first, rows = next(frames), 0
+    failure: Exception | None = None
+
+    def source(*_: object) -> Iterator[pl.DataFrame]:
+        nonlocal rows, failure
+        try:
+            for frame in chain([first], frames):
+                rows += len(frame)
+                yield frame
+        except Exception as error:  # polars would pass on only its text.
+            failure = error
+
+    register_io_source(source, schema=first.schema).sink_parquet(file)
+    if failure:
+        raise failure
     return rows

@@ -10,6 +10,16 @@ from fwsim.errors import InputError, unknown
 
 Units = str | int | Iterable[str | int] | None
 
+BATTERY = "battery"
+BESIDE_ROOT = (BATTERY, "inputs", "control", "area")
+"""The groups whose series the root's table carries too."""
+
+
+def main_group(contents: Contents) -> str:
+    """The group that stands in for the root of a run without flywheels, if any does, or else the root."""
+    steps_s = contents.steps_s
+    return next((group for group in ("", *BESIDE_ROOT) if group in steps_s), "")
+
 
 def unit_names(contents: Contents) -> tuple[str, ...]:
     fleets = [series for series in contents.series.values() if series.axis == "unit"]
@@ -17,12 +27,13 @@ def unit_names(contents: Contents) -> tuple[str, ...]:
 
 
 def duration_s(contents: Contents) -> float:
-    """How far the root, or else the longest group, has come. The last row of a run may be a short one."""
+    """How far the main group, or else the longest, has come. The last row of a run may be a short one."""
     ends_s = {
         group: float(row_starts_s(np.array(contents.rows[group]), step_s))
         for group, step_s in contents.steps_s.items()
     }
-    return min(ends_s.get("", max(ends_s.values(), default=0.0)), contents.header.duration_s or math.inf)
+    end_s = ends_s.get(main_group(contents), max(ends_s.values(), default=0.0))
+    return min(end_s, contents.header.duration_s or math.inf)
 
 
 def step_of(contents: Contents, group: str) -> float:

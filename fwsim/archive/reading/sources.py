@@ -6,6 +6,7 @@ from pathlib import Path
 
 from fwsim.archive.chunks import Block, paste
 from fwsim.archive.finished import FinishedFile
+from fwsim.archive.locks import is_running
 from fwsim.archive.partial import SUFFIX, PartialFolder
 from fwsim.archive.segments import Segments
 from fwsim.errors import InputError
@@ -29,13 +30,13 @@ class Source:
         self.path = self._folder.archive
         self._older_archive = _identity(self.path)
         # Asked first, since a run that finishes while it is being opened was not interrupted.
-        running = self._folder.is_running()
+        running = is_running(self._folder.path)
         try:
             segments = self._segments() if names_folder or not self._older_archive else None
             self._store: Segments | FinishedFile = segments or FinishedFile(existing_file(self.path))
         except PermissionError as error:
             raise InputError(f"{error.filename or path}: no permission to read it") from None
-        running = running or self._folder.is_running()
+        running = running or is_running(self._folder.path)
         self.status = ("running" if running else "interrupted") if segments else "finished"
         self.contents = self._store.contents
         self._closed = False

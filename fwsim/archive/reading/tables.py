@@ -1,5 +1,6 @@
 """A group as a long table, block by block and resampled if need be, or as an xarray dataset."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from importlib import import_module
@@ -14,19 +15,29 @@ from fwsim.archive.contents import (
     EVENT_ARRAYS,
     EVENT_KINDS,
     EVENTS,
+    Contents,
     Series,
     row_starts_s,
     time_origin,
     time_range_s,
 )
-from fwsim.archive.reading.selection import Units, columns_by_axis, columns_of, rows_of, step_of, unit_names
+from fwsim.archive.reading.selection import (
+    BATTERY,
+    BESIDE_ROOT,
+    Units,
+    columns_by_axis,
+    columns_of,
+    main_group,
+    rows_of,
+    step_of,
+    unit_names,
+)
 from fwsim.archive.reading.sources import Source
 from fwsim.errors import InputError
 from fwsim.schema import duration_s, whole_slots
 
 EVENT = np.dtype([("time_s", "f8"), ("unit", "i4"), ("kind", "U5")])
 _BLOCK_VALUES = 1 << 21
-_BESIDE_ROOT = ("inputs", "control", "area")
 
 
 class Labels(NamedTuple):
@@ -88,16 +99,17 @@ def _series_tables(
     every_s: float | None,
 ) -> Iterator[Table]:
     contents = source.contents
-    step_s = step_of(contents, group)
+    leader = group or main_group(contents)
+    step_s = step_of(contents, leader)
     factor = 1 if every_s is None else whole_slots(duration_s(every_s, "--every"), step_s, "--every")
-    members = _members(source, group)
+    members = _members(contents, group)
     chosen = columns_by_axis(members.values(), units)
     labels = {series.axis: series.labels for series in members.values()}
     # The lines of one time are the chosen labels of one axis after those of another.
     lines = [(axis, column) for axis, columns in chosen.items() for column in columns]
     width = len(lines) if chosen else 1
     height = max(1, _BLOCK_VALUES // (max(1, width) * len(members)))
-    for rows in _blocks(rows_of(contents, group, start_s, stop_s), max(1, height // factor) * factor):
+    for rows in _blocks(rows_of(contents, leader, start_s, stop_s), max(1, height // factor) * factor):
         time_s = row_starts_s(np.arange(rows.start, rows.stop, factor), step_s)
         table = _times(np.repeat(time_s, width), contents.header.start)
         for axis in chosen:
@@ -112,21 +124,28 @@ def _series_tables(
         yield table
 
 
-def _members(source: Source, group: str) -> dict[str, Series]:
-    """A group's series by column name. The root's table also has those of `_BESIDE_ROOT` at its step."""
-    every = source.contents.series.values()
-    members = {series.name: series for series in every if series.group == group}
-    if not group:
-        step_s = step_of(source.contents, group)
-        axes = {(None, ()), *((series.axis, series.labels) for series in members.values())}
-        for series in every:
-            if (
-                series.group in _BESIDE_ROOT
-                and series.step_s == step_s
-                and (series.axis, series.labels) in axes
-            ):
-                members[series.path if series.name in members else series.name] = series
-    return members
+def _members(contents: Contents, group: str) -> dict[str, Series]:
+    """A group's series by column name. The root's table also has those of `BESIDE_ROOT` at its step."""
+    every = contents.series.values()
+    leader = group or main_group(contents)
+    own = [series for series in every if series.group == leader]
+    if group:
+        return {series.name: series for series in own}
+    axes = {(None, ()), *((series.axis, series.labels) for series in own)}
+    guests = [
+        series
+        for series in every
+        if series.group in BESIDE_ROOT
+        and series.group != leader
+        and series.step_s == own[0].step_s
+        and (series.axis, series.labels) in axes
+    ]
+    # A bare `power_kw` or `soc` is the flywheels', also in a run that has none.
+    names = Counter(series.name for series in (*own, *guests))
+    return {
+        series.path if series.group == BATTERY or names[series.name] > 1 else series.name: series
+        for series in (*own, *guests)
+    }
 
 
 def _resampled(
@@ -209,6 +228,7 @@ def to_xarray(source: Source, group: str, start_s: float | None, stop_s: float |
         time_s = events["time_s"]
         variables = {name: ("time", events[name]) for name in ("unit", "kind")}
     else:
+        group = group or main_group(contents)
         rows = rows_of(contents, group, start_s, stop_s)
         time_s = row_starts_s(np.arange(rows.start, rows.stop), step_of(contents, group))
         members = [series for series in contents.series.values() if series.group == group]

@@ -28,8 +28,8 @@ from fwsim.archive.contents import (
     time_origin,
 )
 from fwsim.archive.finished import CHUNK_CRC32, METADATA_SHA256, FinishedFile, checksum_of, outline_of
-from fwsim.archive.guards import QuietFile
 from fwsim.archive.segments import Segments, to_json
+from fwsim.archive.writing.quiet import QuietFile
 from fwsim.errors import RunError
 
 _CHUNKS_AHEAD = 16

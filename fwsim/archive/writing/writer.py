@@ -3,6 +3,7 @@
 import os
 import platform
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
@@ -19,7 +20,6 @@ import fwsim
 from fwsim.archive.chunks import Block, Grid
 from fwsim.archive.contents import EVENT_ARRAYS, EVENTS, Contents, Header, Series, group_of, path_in
 from fwsim.archive.finished import FinishedFile
-from fwsim.archive.partial import PartialFolder
 from fwsim.archive.segments import (
     Segments,
     build_segment,
@@ -28,12 +28,13 @@ from fwsim.archive.segments import (
     progress_record,
     read_state,
 )
-from fwsim.archive.state import State, pack_state, unpack_state
 from fwsim.archive.writing.checks import Names, check_room, check_same_run, check_text
+from fwsim.archive.writing.folder import HeldFolder
 from fwsim.archive.writing.merge import merge
 from fwsim.archive.writing.pending import PendingRows
+from fwsim.archive.writing.state import State, pack_state, unpack_state
 from fwsim.errors import InputError, RunError, unknown
-from fwsim.files import existing_file, published, writable_file
+from fwsim.files import existing_file, writable_file
 
 SEAL_EVERY_S = 2.0
 SEGMENT_BYTES = 32 << 20
@@ -67,7 +68,7 @@ class Writer:
         self._header = header
         self._contents = Contents(header, _versions())
         # Absolute, because a foreign simulator may change the working folder.
-        self._folder = PartialFolder(self.path.absolute())
+        self._folder = HeldFolder(self.path.absolute())
         self._workers = ThreadPoolExecutor(2, "fwsim-archive")
         self._names = Names()
         self._pending: dict[str, dict[str, PendingRows]] = {}
@@ -164,12 +165,22 @@ class Writer:
                 segments = Segments(self._folder.sealed())
                 self._add_notes(self._header.notes)
                 segments.contents.header, segments.contents.figures = self._contents.header, dict(figures)
-                with published(self._folder.archive, self._folder.draft) as draft:
-                    merge(segments, draft, self._workers)
+                self._folder.check_held()
+                merge(segments, self._folder.draft, self._workers)
+                self._folder.publish_draft()
             except InputError as error:
                 raise RunError(f"cannot publish {self.path}: {error}") from None
-            self.finished = True
+            finally:
+                self._folder.drop_draft()
+            self._finish()
+
+    def _finish(self) -> None:
+        """The archive is whole, so a segment that will not go is no failure."""
+        self.finished = True
+        try:
             self._folder.clear()
+        except OSError as error:
+            _warn(f"{self.path} is finished, but {self._folder.path} is left ({error.strerror}); delete it")
 
     def _open(self, force: bool, resume: bool, expected_values: int) -> None:
         folder = self._folder
@@ -179,8 +190,8 @@ class Writer:
             with closing(FinishedFile(existing_file(self.path))) as archive:
                 check_same_run(archive.contents.header, self._header, self.path)
                 archive.verify()
-            self.finished = True
-            folder.clear()
+            self._finish()
+            return
         else:
             if folder.holds_results() and not force:
                 raise InputError(
@@ -191,6 +202,9 @@ class Writer:
             check_room(self.path, expected_values, folder.size_bytes())
             folder.clear()
             self._start()
+        for note in folder.lost_protections():
+            self._add_notes([note])
+            _warn(note)
 
     def _start(self) -> None:
         try:
@@ -228,7 +242,7 @@ class Writer:
     def _close(self) -> None:
         self._workers.shutdown(cancel_futures=True)
         if self._segment_count == 1:
-            with suppress(OSError):
+            with suppress(OSError, RunError):
                 self._folder.clear()
         self._segment_count = 0
         self._failure = f"the writer of {self.path} is closed"
@@ -279,6 +293,10 @@ class Writer:
             self._failure = f"cannot write {self.path}: {error.strerror or error}"
             raise RunError(self._failure) from error
         self._failure = None
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, RuntimeWarning, stacklevel=2)
 
 
 def _versions() -> dict[str, str]:
