@@ -52,7 +52,8 @@ DurationOrInfinite = Annotated[float, Field(gt=0), BeforeValidator(_seconds)]
 class Schema(BaseModel):
     """Frozen settings that refuse unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # pydantic 2.9 claims every name that starts with "model_", and warns about mosaik's `model_params`.
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, protected_namespaces=())
 
     @classmethod
     def parse(cls, data: Mapping[str, Any], where: str = "") -> Self:

@@ -5,7 +5,6 @@ mosaik's own starters wait out their time for a command that has already failed,
 """
 
 import asyncio
-import os
 import shlex
 import subprocess
 import sys
@@ -102,13 +101,21 @@ class Remotes:
         return self._channels[sid]
 
 
+def _words(command: str) -> list[str]:
+    """On Windows a backslash or an apostrophe is part of a path, and only double quotes group words."""
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if sys.platform == "win32":
+        lexer.escape, lexer.quotes = "", '"'
+    return list(lexer)
+
+
 def _started(command: str, address: str, sid: str) -> subprocess.Popen[bytes]:
     if "%(addr)s" not in command:
         raise InputError(f"the cmd of {sid!r} needs %(addr)s, the address that it must connect to")
     try:
         # Split first, because the interpreter's path may have spaces.
-        words = shlex.split(command, posix=os.name != "nt")
-        words = [word % {"python": sys.executable, "addr": address} for word in words]
+        words = [word % {"python": sys.executable, "addr": address} for word in _words(command)]
         # Standard output is for results. In a session of its own, it outlives a Ctrl-C until the run seals.
         return subprocess.Popen(words, stdout=_STDERR, start_new_session=True)
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -6,11 +6,13 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.util import find_spec
@@ -28,6 +30,8 @@ from fwsim.study.runner import run
 from fwsim.study.watch import Interrupted
 
 MAX_CASES = 100_000
+# Windows can wait on 63 handles at once, and a process pool needs two for itself.
+_MAX_WINDOWS_WORKERS = 61
 
 Outcome: TypeAlias = Figures | str
 """A case's key figures, or why it failed."""
@@ -134,6 +138,8 @@ def notes_on(cases: list[Case]) -> list[str]:
 def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path, Outcome]]:
     if not work:
         return
+    if sys.platform == "win32":
+        workers = min(workers, _MAX_WINDOWS_WORKERS)
     lost = []
     # Forking a process that has polars' or Numba's threads can deadlock.
     context = multiprocessing.get_context("spawn")
@@ -165,7 +171,8 @@ def _start_worker(lifeline: Connection) -> None:
     """A worker ends, within a case too, when the sweep lets go of its lifeline or is killed."""
 
     def end_with_the_sweep() -> None:
-        lifeline.poll(None)
+        with suppress(BrokenPipeError):  # How Windows reports a pipe that has closed already.
+            lifeline.poll(None)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
