@@ -65,6 +65,12 @@ def test_a_missing_compiler_is_named_with_its_extra(cli, monkeypatch):
     assert "pip install 'fwsim[fmu]'" in cli("fmu", status=2).err
 
 
+@pytest.mark.parametrize(("setting", "value"), [("DISABLE_JIT", 1), ("OPT", 0)])
+def test_a_setting_of_numba_that_is_in_the_way_is_named(setting, value, here):
+    environment = ENVIRONMENT | {f"NUMBA_{setting}": str(value)}
+    assert f"NUMBA_{setting}" in shell(sys.executable, "-m", "fwsim", "fmu", env=environment, status=2).stderr
+
+
 def test_every_variable_and_platform_is_documented():
     page = (ROOT / "docs" / "fmu.md").read_text()
     assert [name for name in (*PLATFORMS, *(v.name for v in VARIABLES)) if f"`{name}`" not in page] == []

@@ -12,8 +12,8 @@ from fwsim.interop.fmu.entries import MEMORY, advance, start
 @cache
 def _llvm_code() -> dict[str, tuple[str, str]]:
     """For each name that the C code calls: Numba's name for that function, and the module that holds it."""
-    if numba.config.DISABLE_JIT:
-        raise InputError("an FMU holds compiled code, so it cannot be built while NUMBA_DISABLE_JIT is set")
+    if numba.config.DISABLE_JIT or numba.config.OPT == 0:
+        raise InputError("an FMU needs optimised machine code; unset NUMBA_DISABLE_JIT and NUMBA_OPT")
     memory = numba.from_dtype(MEMORY)
     entries = {
         "fwsim_start": numba.cfunc(numba.void(memory), error_model="numpy")(start),
