@@ -73,7 +73,11 @@ def test_numpy_values_options_and_profiles_are_data():
     pp.set_user_pf_options(net, enforce_q_lims=np.False_, tolerance_mva=np.float32(2**-30))
     grid = read(net, profiles=True)
     assert grid.notes == []
-    assert (grid.net.sn_mva, grid.net["year"], grid.bus_names) == (2, [0, 1, 2], ["007", "1e3", "2016-01-01"])
+    assert (grid.net.sn_mva, grid.net["year"], grid.names("bus")) == (
+        2,
+        [0, 1, 2],
+        ["007", "1e3", "2016-01-01"],
+    )
     assert grid.net.user_pf_options == {"enforce_q_lims": False, "tolerance_mva": 2**-30}
     assert sorted(grid.profiles.factors[1]) == [0.2, 0.5, 1]
 

@@ -228,7 +228,7 @@ def test_results_depend_neither_on_the_cuts_nor_on_a_resume(awkward):
 
 
 def test_a_run_that_the_first_release_began_gives_no_figure_of_a_part():
-    study = Study(feeder(), [WHEEL], baseline=False)
+    study = Study(feeder(), [WHEEL], file="net.json", baseline=False)
     study.flows.restore({"grid": np.array([0.5, 1.2, 999.0])}, 7)
     study.add([10])
     figures = study.flows.figures()

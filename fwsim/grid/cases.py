@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,8 +27,8 @@ class Means(NamedTuple):
     load_kw: Floats  # a column a demand
     factors: Floats  # a column for each of the network's profiles
 
-    def row(self, row: int) -> Self:
-        return self._make(values[row : row + 1] for values in self)
+    def row(self, row: int) -> "Means":
+        return Means(*(values[row : row + 1] for values in self))
 
 
 class Cases:
@@ -100,15 +100,13 @@ class Cases:
 
     def _demanded_kva(self, means: Means) -> Powers:
         drawn_kva = np.zeros((len(means.load_kw), len(self._buses)), complex)
-        np.add.at(drawn_kva.real, (slice(None), self._demand_places), means.load_kw)
-        np.add.at(
-            drawn_kva.imag, (slice(None), self._demand_places), np.abs(means.load_kw) * self._kvar_per_kw
-        )
+        np.add.at(drawn_kva.real.T, self._demand_places, means.load_kw.T)
+        np.add.at(drawn_kva.imag.T, self._demand_places, (np.abs(means.load_kw) * self._kvar_per_kw).T)
         return drawn_kva
 
     def _settle(self, means: Means) -> tuple[Solution, Floats]:
         drawn_kva = self._demanded_kva(means)
-        np.add.at(drawn_kva.real, (slice(None), self._converter_places), means.power_kw)
+        np.add.at(drawn_kva.real.T, self._converter_places, means.power_kw.T)
         solve = partial(self._absorbing, drawn_kva, means.factors)
         return self._reactive.settle(solve, means.scheduled_kvar[:, 0] / self._plant_kva, means.room_kvar)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fwsim.archive.contents import Series
-from fwsim.errors import RunError
+from fwsim.errors import InputError, RunError
 from fwsim.grid.cases import Cases, Means, SolverMaker
 from fwsim.grid.extremes import NetworkTally
 from fwsim.grid.network import Grid
@@ -74,6 +74,10 @@ class PowerFlows:
         self._tallies = {case: NetworkTally(case, settings) for case in cases}
         self.series = [series for case in cases for series in self._series(case)]
         self.state: dict[str, Records] = {"grid window": self._open}
+        if (
+            not settings.origins
+        ):  # The scenario and its files say which network it is, unless it is an object.
+            self.state["grid fingerprint"] = np.frombuffer(grid.fingerprint, np.uint8).copy()
         for tally in self._tallies.values():
             self.state |= tally.state
         self.notes: list[str] = []
@@ -105,14 +109,10 @@ class PowerFlows:
     def _cases(self) -> Cases:
         return Cases(self._grid, self._control, self._converters, self._demands, self._solver)
 
-    @property
-    def block_slots(self) -> int:
-        """How many slots `add` gets through in about a second, at worst. A run cannot stop within a call."""
-        slow = self._solver is not None or isinstance(self._grid.matrices, str)
-        return self._window * (4 if slow else max(2**18 // len(self._grid.net.bus), 1))
-
     def restore(self, saved: Mapping[str, Records], slots: int) -> None:
         """Take up a run after `slots` slots. `saved` is the whole run's state."""
+        if bytes(saved.get("grid fingerprint", b"")) != bytes(self.state.get("grid fingerprint", b"")):
+            raise InputError("cannot resume: the network is not the one that this run began with")
         self._slots = slots
         for name in self.state.keys() & saved.keys():
             self.state[name][...] = saved[name]
@@ -128,21 +128,21 @@ class PowerFlows:
             load_kw: A column for each demand, negative for PV.
         """
         net, count = self._grid.net, len(self._converters)
-        steps = max(_BATCH_VALUES // (len(net.bus) + len(net.line) + len(self._open)), 1)
-        for begin in range(0, len(power_kw), steps * self._window):
-            part = slice(begin, begin + steps * self._window)
-            slots = [
-                np.ascontiguousarray(values[part], float) for values in (power_kw, reactive_kvar, load_kw)
-            ]
+        batch_slots = self._window * max(_BATCH_VALUES // (len(net.bus) + len(net.line) + len(self._open)), 1)
+        for begin in range(0, len(power_kw), batch_slots):
+            power, reactive, load = (
+                np.ascontiguousarray(values[begin : begin + batch_slots], float)
+                for values in (power_kw, reactive_kvar, load_kw)
+            )
             first, filled = divmod(self._slots, self._window)
-            means = _window_means(*slots, self._apparent_kva, self._aux_kw, self._open, filled, self._window)
-            self._slots += len(slots[0])
+            means = _window_means(
+                power, reactive, load, self._apparent_kva, self._aux_kw, self._open, filled, self._window
+            )
+            self._slots += len(power)
             if len(means):
-                columns = np.split(means, [count, 2 * count, 2 * count + 1], axis=1)
-                self._solve(first, Means(*columns, self._factors(first, len(means))), emit)
-
-    def _factors(self, first: int, count: int) -> Floats:
-        return self._grid.factors(first, count, self._settings.step_s)
+                power, room, reactive, load = np.split(means, [count, 2 * count, 2 * count + 1], axis=1)
+                factors = self._grid.factors(first, len(means), self._settings.step_s)
+                self._solve(first, Means(power, room, reactive, load, factors), emit)
 
     def _solve(self, first: int, means: Means, emit: Emit) -> None:
         flows, reactive_kvar = self._cases.with_plant(first, means)

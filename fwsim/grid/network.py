@@ -1,6 +1,7 @@
 """A pandapower network as a run uses it, from a name, a file, a SimBench code or an object."""
 
 import copy
+import hashlib
 import inspect
 import math
 import random
@@ -72,8 +73,15 @@ class Grid:
         return self.profiles.means(first, count, step_s or self.profiles.step_s)
 
     @property
-    def bus_names(self) -> list[str]:
-        return self.names("bus")
+    def fingerprint(self) -> bytes:
+        """A SHA-256 of the numbers that the power flows depend on."""
+        digest = hashlib.sha256(repr([self.net.sn_mva, self.net.f_hz, self.net.user_pf_options]).encode())
+        for name, table in sorted(self.net.items()):
+            if hasattr(table, "columns") and len(table) and not name.startswith(("_", "res_")):
+                digest.update(table.select_dtypes(["number", "bool"]).to_csv().encode())
+        if self.profiles:
+            digest.update(self.profiles.factors.data)
+        return digest.digest()
 
     def names(self, *tables: str) -> list[str]:
         """The elements' own names if they tell them apart, and else their indices."""
@@ -141,10 +149,6 @@ def open_grid(settings: NetworkSettings, net: Any = None) -> Grid:
     _check_solvable(net)
     _start_afresh(net)
     return Grid(net, files, [*notes, *_remarks(net)], profiles)
-
-
-def load_grid(name: str | None, params: dict[str, Any], file: str | None) -> Grid:
-    return open_grid(NetworkSettings(name=name, params=params, file=file))
 
 
 def _checked(net: Any, name: str) -> Any:

@@ -44,7 +44,7 @@ class Profiles:
     def means(self, first: int, count: int, step_s: float) -> Floats:
         """The mean factors over `count` network steps. Each of the profile's rows holds until the next."""
         # Rounded, so that an edge which meets a row's edge does not miss it by the last bit.
-        edges = np.round(np.arange(first, first + count + 1) * step_s / self.step_s, 9)
+        edges = (np.arange(first, first + count + 1.0) * step_s / self.step_s).round(9)
         if edges[-1] > len(self.factors):
             raise InputError(
                 f"the network's profiles end after {self.duration_s:.10g} s, before the run does"

@@ -33,8 +33,8 @@ class Solution(NamedTuple):
     def diverged(self) -> NDArray[np.bool_]:
         return np.isnan(self.import_kw)
 
-    def take(self, rows: Any) -> Self:
-        return self._make(values[rows] for values in self)
+    def take(self, rows: Any) -> "Solution":
+        return Solution(*(values[rows] for values in self))
 
     def put(self, rows: Any, other: Self) -> None:
         for values, others in zip(self, other, strict=True):
