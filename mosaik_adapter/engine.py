@@ -10,6 +10,7 @@ from mosaik.async_scenario import AsyncWorld
 from mosaik.exceptions import ScenarioError
 
 from fwsim.errors import AssumptionWarning, InputError, RunError
+from fwsim.planning.scenario import OWN_SIMULATORS
 from fwsim.study.recording import Recording
 from fwsim.study.watch import Interrupted
 from mosaik_adapter.apart import PlantApart
@@ -21,6 +22,8 @@ from mosaik_adapter.wiring import Wiring
 from mosaik_adapter.world import Builder
 
 _STOP_TIMEOUT_S = 5
+# mosaik warns that an event's value comes only once, but our simulators let it stand.
+_EVENTS_INTO_OURS = rf"A connection between the non-persistent .* of ({'|'.join(OWN_SIMULATORS)}) is not"
 _SET_UP_MISTAKES = (ScenarioError, TypeError, ValueError, OSError, ImportError)
 
 
@@ -61,7 +64,9 @@ async def _run(recording: Recording) -> Interrupted | None:
     )
     try:
         try:
-            await Builder(world, remotes, recording, wiring, collector).build()
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", _EVENTS_INTO_OURS)
+                await Builder(world, remotes, recording, wiring, collector).build()
             world.compile(use_cache=True)
         except (InputError, RunError):
             raise

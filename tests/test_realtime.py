@@ -68,7 +68,7 @@ def test_mosaik_keeps_within_a_slot_of_the_clock(clock):
 
 @pytest.mark.parametrize(("engine", "late"), [("simpy", {3}), ("mosaik", {2, 3})])
 def test_late_slots_are_counted_and_the_run_catches_up(clock, engine, late):
-    """The slot from 4 s takes 7 s, so the next two also end before they are solved. mosaik may start a slot early."""
+    """The slot from 4 s takes 7 s, so it and the next two are late. mosaik may start one slot early."""
     asked_s, figures = paced(clock, engine, 1, {4: 7})
     assert figures["late_slots"] in late
     assert 15.9 < asked_s[-1] < 18.1
