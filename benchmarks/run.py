@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import simpy
+from fmu import fmu
+from network import network
 from measuring import FWSIM, ROOT, Line, best, printed, rival, timed, usage
 from scipy.signal import lfilter
 
@@ -196,7 +198,7 @@ def start(folder: Path) -> Iterator[Line]:
     yield Line("`fwsim --help`", '`python -c "import numba"`', *times, 1)
 
 
-GROUPS = {group.__name__: group for group in (kernel, process, mosaik, plant, year, fleet, reading, start)}
+GROUPS = {group.__name__: group for group in (kernel, process, mosaik, plant, year, fleet, network, fmu, reading, start)}
 
 
 def shown(value: float, unit: str) -> str:

@@ -1,5 +1,6 @@
 """A wheel and a git URL both install outside the checkout, and run a bundled scenario there."""
 
+import configparser
 import json
 import shutil
 import sys
@@ -10,6 +11,12 @@ from support import ENVIRONMENT, ROOT, shell
 SOURCES = ("fwsim", "mosaik_adapter", "scenarios", "setup.cfg", "pyproject.toml", "README.md", "LICENSE")
 PIP = (sys.executable, "-m", "pip", "--quiet")
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
+
+
+def test_every_package_is_listed():
+    (config := configparser.ConfigParser()).read(ROOT / "setup.cfg")
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "fwsim").rglob("__init__.py")}
+    assert found | {"fwsim.scenarios", "mosaik_adapter"} == set(config["options"]["packages"].split())
 
 
 @pytest.mark.parametrize(("origin", "engine"), [("wheel", "simpy"), ("git", "mosaik")])
