@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 EXTRAS ?= dev
 TESTS ?= tests
 
-.PHONY: demo test test-long lint bench validation clean
+.PHONY: demo test test-long test-oldest lint docs pictures bench validation clean
 
 demo: $(VENV)/.with-core
 	$(BIN)/fwsim run fcr-day --engine mosaik --duration 2h -o results/demo.h5 --force
@@ -17,11 +17,24 @@ test: $(VENV)/.with-extras
 test-long: $(VENV)/.with-extras
 	$(BIN)/pytest -q -m long
 
+# The lowest version of each package that setup.cfg allows, in an environment of its own.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) .ci/oldest.py > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable '.[$(EXTRAS)]'
+	.venv-oldest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+
 lint: $(VENV)/.with-extras
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-extras
+	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/.with-extras
+	$(BIN)/python tests/manual.py
 
 bench: $(VENV)/.with-extras
 	$(BIN)/python benchmarks/run.py $(ARGS)
@@ -30,7 +43,7 @@ validation: $(VENV)/.with-extras
 	$(BIN)/python benchmarks/validation.py
 
 clean:
-	rm -rf .venv* build *.egg-info .*_cache .hypothesis
+	rm -rf .venv* site build *.egg-info .*_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -16,8 +16,8 @@ import pandas as pd
 import polars as pl
 import simpy
 from fmu import fmu
-from network import network
 from measuring import FWSIM, ROOT, Line, best, printed, rival, timed, usage
+from network import network
 from scipy.signal import lfilter
 
 import fwsim
@@ -198,7 +198,10 @@ def start(folder: Path) -> Iterator[Line]:
     yield Line("`fwsim --help`", '`python -c "import numba"`', *times, 1)
 
 
-GROUPS = {group.__name__: group for group in (kernel, process, mosaik, plant, year, fleet, network, fmu, reading, start)}
+GROUPS = {
+    group.__name__: group
+    for group in (kernel, process, mosaik, plant, year, fleet, network, fmu, reading, start)
+}
 
 
 def shown(value: float, unit: str) -> str:

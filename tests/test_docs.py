@@ -1,21 +1,21 @@
 """Every example in the manual runs, in the order of its page, in an empty folder."""
 
 import re
-import sys
 
 import pytest
-from support import ROOT, shell
+from manual import BLOCK, PAGES, PICTURES, run_page
+from support import ROOT
 
 import fwsim
 from fwsim.control.services import SERVICES
 from fwsim.control.settings import ServiceSettings
 from fwsim.figures.wording import LABELS
 from fwsim.grid.area import AreaSettings
+from fwsim.grid.settings import NetworkSettings, VoltageControl
 from fwsim.planning import scenario
-from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, RecorderSim, SignalSim
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+from fwsim.planning.battery import BatteryTable
+from fwsim.planning.economics import Economics
+from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim
 
 
 def page(name):
@@ -26,19 +26,7 @@ def page(name):
     "path", [path for path in PAGES if BLOCK.search(path.read_text())], ids=lambda p: p.stem
 )
 def test_examples_run(path, here):
-    """A page's Python blocks are one program. A TOML block is saved under the name in its first line."""
-    program = ["import subprocess"]
-    for language, code in BLOCK.findall(path.read_text()):
-        if language == "toml":
-            name = code.splitlines()[0].removeprefix("# ")
-            assert name.endswith(".toml")
-            (here / name).write_text(code)
-        elif language == "sh":
-            program.append(f"subprocess.run(['bash', '-euc', {code!r}], check=True)")
-        else:
-            program.append(code)
-    (here / "page.py").write_text("\n".join(program))
-    printed = shell(sys.executable, "page.py").stdout
+    printed = run_page(path, here)
     for promised in re.findall(r"# prints (.+)", path.read_text()):
         assert promised in printed
 
@@ -47,6 +35,11 @@ def test_examples_run(path, here):
 def test_links_lead_somewhere(path):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text()):
         assert (path.parent / target).exists(), target
+
+
+def test_every_picture_can_be_redrawn():
+    shown = {name for path in PAGES for name in re.findall(r"pictures/(\w+)\.png", path.read_text())}
+    assert shown == PICTURES.keys() == {path.stem for path in (ROOT / "docs/pictures").iterdir()}
 
 
 def undocumented(names, text):
@@ -61,15 +54,18 @@ def test_every_scenario_key_is_documented():
         for key in table.model_fields
     ]
     assert not undocumented(keys, page("scenarios"))
+    assert not undocumented([*BatteryTable.model_fields, *Economics.model_fields], page("battery"))
+    assert not undocumented([*NetworkSettings.model_fields, *VoltageControl.model_fields], page("network"))
 
 
 def test_every_service_and_figure_is_documented():
-    runs = [fwsim.run(name, overrides={"duration_s": 4}) for name in ("fcr-day", "regulation", "load-step")]
+    runs = [fwsim.run(name, overrides={"duration_s": 4}) for name in ("fcr-day", "hybrid", "load-step")]
     figures = [name for run in runs for name in run if "_without" not in name]
-    assert not undocumented([*SERVICES, *LABELS, *figures], page("services"))
+    assert not undocumented(SERVICES, page("services"))
+    assert not undocumented([*LABELS, *figures], page("figures") + page("battery") + page("network"))
 
 
-@pytest.mark.parametrize("simulator", [AreaSim, ControllerSim, FlywheelSim, RecorderSim, SignalSim])
+@pytest.mark.parametrize("simulator", [AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim])
 def test_every_mosaik_name_is_documented(simulator):
     (model,) = simulator().meta["models"].values()
     assert not undocumented(model["attrs"], page("mosaik"))
@@ -77,5 +73,5 @@ def test_every_mosaik_name_is_documented(simulator):
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = "".join(path.read_text() for path in PAGES)
-    assert [name for name in fwsim.__all__ if getattr(fwsim, name).__name__ not in manual] == []
+    assert set(re.findall(r"^::: fwsim\.(\w+)$", page("api"), re.MULTILINE)) == set(fwsim.__all__)
+    assert all(getattr(fwsim, name).__doc__ for name in fwsim.__all__)

@@ -52,4 +52,4 @@ def test_installed_copy_runs_a_bundled_scenario(origin, engine, here):
     )
     assert json.loads(done.stdout)["slots"] == 60
     shell(site / "bin/fwsim", "report", "fcr-day.h5", **installed)
-    assert list((site / "fwsim").rglob("*.nbi")), "the installed copy, not the checkout, must have run"
+    assert list((site / "fwsim").rglob("*.nbc")), "the installed copy, not the checkout, must have run"

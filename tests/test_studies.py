@@ -156,3 +156,10 @@ def test_a_misspelt_target_is_refused_before_anything_runs(cli):
     err = cli("size", "fcr-year", "--duration", "9000d", "--target", "availabilty>=0.9", status=2).err
     assert "did you mean 'availability'" in err
     assert "slots:" not in err
+
+
+def test_a_misspelt_figure_is_refused_before_any_case_runs(cli, here):
+    flags = ("fcr-day", "--duration", 60, "--vary", "service.name=droop,fcr", "--workers", 1)
+    assert "did you mean 'tracking'" in cli("sweep", *flags, "--figure", "traking", status=2).err
+    assert not list(here.iterdir())
+    assert "largest_reserve_kw" in cli("sweep", *flags, "--figure", "largest_reserve_kw").out

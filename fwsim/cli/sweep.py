@@ -10,10 +10,17 @@ import typer
 from fwsim.cli import options, requests
 from fwsim.cli.options import Text, text
 from fwsim.cli.printing import notes, print_json, print_table, progress, say
-from fwsim.errors import InputError, unknown
+from fwsim.errors import InputError
 
 _USUAL_FIGURES = ("delivered_share", "availability", "loss_kwh")
-_SERVICE_FIGURES = ("pjm_score", "peak_kw", "ramp_violations", "voltage_min_pu")
+_SERVICE_FIGURES = (
+    "pjm_score",
+    "peak_kw",
+    "ramp_violations",
+    "voltage_min_pu",
+    "battery_wear",
+    "net_present_value",
+)
 
 
 @options.uses(requests.scenario)
@@ -35,6 +42,7 @@ def sweep(
 ) -> None:
     """Run every combination of some values, into one table and a plot."""
     from fwsim.experiments import sweep as sweeping
+    from fwsim.experiments.names import check_figures
     from fwsim.figures.wording import LABELS
     from fwsim.planning.loading import overridden, read_tables
     from fwsim.report import charts, page
@@ -45,6 +53,7 @@ def sweep(
     if output.is_file() or (not store.is_dir() and (table_path.exists() or page_path.exists())):
         raise InputError(f"{output} holds something other than a sweep; choose another folder with -o")
     cases = sweeping.cases_of(overridden(read_tables(request.source), request.overrides), varied)
+    check_figures(figure or [], sweeping.sample_plans(cases))
     try:
         with progress("cases") as on_progress:
             sweeping.sweep(cases, store, workers or os.cpu_count() or 1, scheduler, on_progress)
@@ -58,7 +67,7 @@ def sweep(
     notes(said := sweeping.notes_on(cases))
     rows = [case.row() for case in cases]
     write_rows(rows, table_path)
-    names = _figure_names(figure, [case.figures for case in cases])
+    names = figure or _usual_figures({name for case in cases for name in case.figures})
     table = _table(rows, list(varied), names)
     page.write_page(
         page_path,
@@ -101,18 +110,9 @@ def _values(listed: str) -> list[Any]:
     return list(values)
 
 
-def _figure_names(asked: list[str] | None, results: list[dict[str, Any]]) -> list[str]:
-    known = {
-        name: None
-        for result in results
-        for name, value in result.items()
-        if not isinstance(value, str | list)
-    }
-    for name in asked or []:
-        if name not in known:
-            raise unknown("key figure", name, known)
+def _usual_figures(known: set[str]) -> list[str]:
     usual = [*_USUAL_FIGURES, *_SERVICE_FIGURES, *(["nadir_hz"] if "nadir_without_hz" in known else [])]
-    return asked or [name for name in usual if name in known]
+    return [name for name in usual if name in known]
 
 
 def _table(rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> list[list[str]]:
@@ -120,6 +120,9 @@ def _table(rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> lis
 
     table = [[*keys, *names]]
     for row in rows:
-        cells = ["failed" if row["error"] else shown(name, row.get(name)) for name in names]
+        cells = [
+            "failed" if row["error"] else shown(name, row.get(name), row.get("currency", ""))
+            for name in names
+        ]
         table.append([*(str(row[key]) for key in keys), *cells])
     return table

@@ -13,6 +13,8 @@ from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 
 # Units are commanded as if to reach one SoC within this time. One slot would make their lags chatter.
 EVENING_S = 60.0
+# Upkeep that is nearly as quick as the split would hand the fast part back to the battery, amplified.
+_UPKEEP_SPLITS = 6
 
 POOL = record_type(
     *("rating_kw", "aux_kw", "kw_per_kwh"),
@@ -55,7 +57,8 @@ def new_pool(settings: ServiceSettings, units: Records, slot_s: float, split_s: 
         return np.zeros(1, POOL)
     rating_kw, capacity_kwh = units["rating_kw"].sum(), units["capacity_kwh"].sum()
     held_kwh = units["energy_min_kwh"] + settings.aim_soc * units["capacity_kwh"]
-    upkeep_s = max(settings.soc_time_s or capacity_kwh * SECONDS_PER_HOUR / rating_kw, 2 * slot_s)
+    default_s = max(capacity_kwh * SECONDS_PER_HOUR / rating_kw, _UPKEEP_SPLITS * split_s)
+    upkeep_s = max(settings.soc_time_s or default_s, 2 * slot_s)
     fields = {
         "by_soc": settings.dispatch == "soc",
         "rating_kw": rating_kw,

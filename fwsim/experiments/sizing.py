@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fwsim.errors import InputError, unknown
-from fwsim.experiments.names import figure_names
+from fwsim.errors import InputError
+from fwsim.experiments.names import check_figures
 from fwsim.figures.values import Figures
 from fwsim.figures.wording import SHARES
 from fwsim.planning.plan import Plan, make_plan
@@ -64,8 +64,7 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     if len(scenario.flywheel) != 1:
         raise InputError("sizing needs a scenario with one [flywheel] table")
     plan, notes = make_plan(scenario), []
-    if target.figure not in (names := figure_names(plan)):
-        raise unknown("key figure", target.figure, names)
+    check_figures([target.figure], [plan.with_units_of(_with_count(plan.scenario, 1))])
     service = plan.scenario.service
     if service.reserve_kw is None and service.service.has_reserve:
         reserve_kw = plan.reserve_kw
@@ -74,8 +73,7 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     tried: dict[int, Figures] = {}
 
     def plan_for(count: int) -> Plan:
-        plant = plan.scenario.flywheel[0].model_copy(update={"count": count})
-        return plan.with_units_of(plan.scenario.model_copy(update={"flywheel": [plant], "service": service}))
+        return plan.with_units_of(_with_count(plan.scenario, count).model_copy(update={"service": service}))
 
     def meets(count: int) -> bool:
         if count not in tried:
@@ -90,6 +88,12 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
         notes.append("the standing loss empties a plant of any size in time; try --recharge operator")
     each_kw = math.fsum(unit.spec.power_kw for unit in plan_for(1).units)
     return Sizing(fewest, dict(sorted(tried.items())), notes_on(plan_for(fewest or most)) + notes, each_kw)
+
+
+def _with_count(scenario: Scenario, count: int) -> Scenario:
+    return scenario.model_copy(
+        update={"flywheel": [scenario.flywheel[0].model_copy(update={"count": count})]}
+    )
 
 
 def _fewest(meets: Callable[[int], bool], most: int) -> int | None:

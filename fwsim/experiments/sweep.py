@@ -25,6 +25,7 @@ from fwsim.errors import AssumptionWarning, InputError, RunError
 from fwsim.figures.values import Figures
 from fwsim.files import published, sha256_of
 from fwsim.planning.loading import Table, file_tables, overridden, validated
+from fwsim.planning.plan import Plan, make_plan
 from fwsim.signals.reader import find_files
 from fwsim.study.runner import run
 from fwsim.study.watch import Interrupted
@@ -79,6 +80,17 @@ def cases_of(tables: Table, varied: Mapping[str, Sequence[Any]]) -> list[Case]:
     if all(case.error for case in cases):
         raise InputError(cases[0].error)
     return cases
+
+
+def sample_plans(cases: list[Case]) -> Iterator[Plan]:
+    """The plans of enough cases to have each value of each key once, as far as they can run."""
+    seen: set[str] = set()
+    for case in cases:
+        values = {repr(pair) for pair in case.values.items() if pair[0] != "seed"} or {""}
+        if case.error is None and values - seen:
+            with suppress(InputError):
+                yield make_plan(validated(case.tables))
+                seen |= values
 
 
 def sweep(
