@@ -32,6 +32,20 @@ def feeder(length_km=0.2):
     return copy.deepcopy(_feeder(length_km))
 
 
+def with_profiles(times=("01.01.2016 00:00", "01.01.2016 00:15", "01.01.2016 00:30")):
+    import pandapower as pp
+    import pandas as pd
+
+    net = feeder()
+    pp.create_loads(net, [4, 4], [0.04, 0.01], 0.02, scaling=[0.5, 1], profile=["home", None])
+    pp.create_sgen(net, 4, 0.03, profile="sun")
+    net["profiles"] = {
+        "load": pd.DataFrame({"time": times, "home_pload": [1, 0.5, 0.2], "home_qload": [0.1, 0.2, 0.6]}),
+        "renewables": pd.DataFrame({"time": times, "sun": [0, 1, 0.4]}),
+    }
+    return net
+
+
 def solved(net, drawn_kva=(), **options):
     """A copy of `net` after `runpp`, with (bus, kW + j kvar) drawn on top."""
     import pandapower as pp

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from network_support import feeder, solved
+from network_support import feeder, solved, with_profiles
 
 import fwsim
 from fwsim.grid.network import open_grid
@@ -65,8 +65,6 @@ def test_a_file_gives_the_tables_that_pandapower_reads():
 
 
 def test_numpy_values_options_and_profiles_are_data():
-    from test_network_flows import with_profiles
-
     net = with_profiles()
     net.sn_mva, net["year"] = np.int16(2), np.arange(3, dtype=np.int16)
     net.bus["name"] = ["007", "1e3", "2016-01-01"]

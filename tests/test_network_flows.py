@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from network_support import CABLE, Study, assert_as_pandapower, feeder, needs_simbench, solved
+from network_support import CABLE, Study, assert_as_pandapower, feeder, needs_simbench, solved, with_profiles
 
 import fwsim
 from fwsim.grid.flows import Demand, Diverged
@@ -345,19 +345,6 @@ def test_controllers_act_on_each_case_as_in_pandapowers_time_series(solver):
         assert log.output["trafo.tap_pos"][0].any() == (case == "")
     with pytest.raises(fwsim.RunError, match="a controller of the network failed at its time step 3"):
         study.add([0])
-
-
-def with_profiles(times=("01.01.2016 00:00", "01.01.2016 00:15", "01.01.2016 00:30")):
-    import pandas as pd
-
-    net = feeder()
-    pp.create_loads(net, [4, 4], [0.04, 0.01], 0.02, scaling=[0.5, 1], profile=["home", None])
-    pp.create_sgen(net, 4, 0.03, profile="sun")
-    net["profiles"] = {
-        "load": pd.DataFrame({"time": times, "home_pload": [1, 0.5, 0.2], "home_qload": [0.1, 0.2, 0.6]}),
-        "renewables": pd.DataFrame({"time": times, "sun": [0, 1, 0.4]}),
-    }
-    return net
 
 
 def test_a_step_gets_the_mean_of_the_profiles(solver):

@@ -15,7 +15,8 @@ from fwsim.report.page import BLUE, GREY, RED, new_figure
 
 _READ_VALUES = 2**21
 _CURVE_POINTS = 400
-_CASES = {"_without": ("Without flywheels", GREY), "": ("With flywheels", BLUE)}
+# The line without flywheels is the wider, so that it still shows where the two are alike.
+_CASES = {"_without": ("Without flywheels", GREY, 2.6), "": ("With flywheels", BLUE, 1.1)}
 _LIMIT = {"color": RED, "dash": "dash", "width": 1}
 
 
@@ -23,7 +24,7 @@ class _Case:
     """What the charts need of one case, gathered in one pass over its series."""
 
     def __init__(self, archive: Archive, case: str, rows: int) -> None:
-        self.name, self.colour = _CASES[case]
+        self.name, self.colour, self.width = _CASES[case]
         # The lowest voltages are kept negated, as an envelope gives the top of each bin.
         self.lowest, self.highest = Envelope(rows), Envelope(rows)
         low_pu = high_pu = np.array(np.nan)
@@ -95,6 +96,8 @@ def _band(cases: list[_Case], rows: int, step_s: float, band_pu: list[float]) ->
     for case in cases:
         starts, low_pu = case.lowest.top()
         times = np.append(starts, rows) * step_s / unit_s
+        # The first case is shaded, unless it has gaps, which plotly would fill across.
+        shaded = case is cases[0] and not np.isnan(low_pu).any()
         for edge, values in (("lowest", -low_pu), ("highest", case.highest.top()[1])):
             figure.add_scatter(
                 x=times,
@@ -103,7 +106,9 @@ def _band(cases: list[_Case], rows: int, step_s: float, band_pu: list[float]) ->
                 legendgroup=case.name,
                 showlegend=edge == "lowest",
                 mode="lines",
-                line={"color": case.colour, "width": 1.2, "shape": "hv"},
+                line={"color": case.colour, "width": case.width, "shape": "hv"},
+                fill="tonexty" if shaded and edge == "highest" else None,
+                fillcolor="rgba(154, 163, 173, 0.25)",
                 hovertemplate=f"{edge} %{{y:.4f}} pu",
             )
     # A limit that lies far from every voltage would only flatten the chart.
@@ -135,7 +140,11 @@ def _duration_curves(cases: list[_Case], rows: int, step_s: float) -> Any:
         solved = [case for case in cases if case.steps_at.get(kind)]
         for case in solved:
             steps, levels = _duration_curve(case.steps_at[kind])
-            line = {"color": case.colour, "width": 1.8, "shape": "hv" if rows <= _CURVE_POINTS else "linear"}
+            line = {
+                "color": case.colour,
+                "width": 1.5 * case.width,
+                "shape": "hv" if rows <= _CURVE_POINTS else "linear",
+            }
             names = {"name": case.name, "legendgroup": case.name, "showlegend": not index}
             figure.add_scatter(x=steps * step_s / unit_s, y=levels, line=line, **names, **place)
         if max(max(case.steps_at[kind]) for case in solved) > 90:

@@ -7,10 +7,10 @@ import numpy as np
 from plotly.colors import sample_colorscale
 
 from fwsim.jit import Floats
-from fwsim.report.page import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
+from fwsim.report.page import GREEN, GREY, ORANGE, RED, label, new_figure
 
 _LOADING_COLOURS = [[0, "#a9cfc0"], [0.4, GREEN], [0.75, ORANGE], [1, RED]]
-_VOLTAGE_COLOURS = [[0, "#7b2d8e"], [0.5, "#f4f4f4"], [1, BLUE]]
+_VOLTAGE_COLOURS = [[0, "#2d0a3d"], [0.12, "#b5309b"], [0.5, "#f4f4f4"], [0.88, "#2f8fd6"], [1, "#0b2447"]]
 # A plotly line has one colour, so the branches are drawn in this many classes of loading.
 _CLASSES = 20
 _INK = "#25313c"
@@ -50,7 +50,8 @@ def network_map(
             _mark(figure, at[topology["plant"]], "Flywheels", "circle-open", True)
         for trace in figure.data[first_trace:]:
             trace.xaxis = f"x{number}"
-    reach_pu = max(abs(limit - 1) for limit in band_pu)
+    voltages_pu = np.concatenate([band_pu, *(edge for worst in cases.values() for edge in worst[:2])])
+    reach_pu = np.nanmax(np.abs(voltages_pu - 1))
     bar = {"len": 0.45, "thickness": 12, "outlinewidth": 0}
     return figure.update_annotations(showarrow=False, font_size=14).update_layout(
         yaxis_visible=False,
@@ -100,7 +101,7 @@ def _draw_branches(
         ("trafo", "Transformer", worst.trafo_percent, {"size": 13, "symbol": "diamond", "line_width": 1}),
     ):
         if branches := topology[f"{kind}s"]:
-            x, y = np.transpose([at[buses].mean(axis=0) for buses in branches])
+            x, y = np.transpose([at[buses[:2]].mean(axis=0) for buses in branches])
             text = [
                 f"{what} {label(name)}: " + ("no supply" if np.isnan(percent) else f"up to {percent:.1f}%")
                 for name, percent in zip(labels[kind], loading, strict=True)
