@@ -63,9 +63,7 @@ def export(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help=".csv or .parquet (RUN.csv).")
     ] = None,
-    group: Annotated[
-        str, text("--group", "NAME", "inputs, control, battery, area, grid, foreign or events.")
-    ] = "",
+    group: Annotated[str, text("--group", "NAME", "Such as battery, grid, foreign or events.")] = "",
     every: Annotated[Text, text("--every", "TIME", "Resample: means of power, end values of state.")] = None,
     start: Annotated[Text, text("--start", "TIME", "From this long into the run.")] = None,
     stop: Annotated[Text, text("--stop", "TIME", "Up to this long into the run.")] = None,
