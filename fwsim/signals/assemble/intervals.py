@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.signals.assemble.timeline import Timeline
 from fwsim.signals.options import option
-from fwsim.signals.parse.track import Flags
 from fwsim.signals.signal import Floats
 
 # Steps that differ by less are alike, as those of months are.
@@ -36,6 +36,12 @@ class Samples:
     def duration_s(self) -> float:
         return float(f"{self.last_s + self.last_length_s:.15g}")  # 745.18 + 0.02 falls short of 745.2
 
+    def steps_s(self) -> Floats:
+        """From each row to the next, in whole microseconds as stamps are."""
+        if self.period_s < 1e-6:
+            raise InputError(f"{self.name}: an interval cannot be shorter than a microsecond")
+        return np.round(np.diff(self.time_s), 6)
+
     def over(self, time_s: Floats, lengths_s: Floats, values: Floats) -> Self:
         """With rows whose intervals are known."""
         last_s, length_s = float(time_s[-1]), float(lengths_s[-1])
@@ -43,7 +49,7 @@ class Samples:
             self, time_s=time_s, values=values, lengths_s=lengths_s, last_s=last_s, last_length_s=length_s
         )
 
-    def only(self, rows: Flags) -> Self:
+    def only(self, rows: NDArray[np.bool_ | np.intp]) -> Self:
         lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
         return replace(self, time_s=self.time_s[rows], values=self.values[rows], lengths_s=lengths_s)
 
@@ -91,7 +97,7 @@ def as_intervals(samples: Samples, ends: bool) -> Samples:
 
 def _lengths(samples: Samples, ends: bool) -> Floats:
     """An interval reaches to the neighbouring stamp, unless rows are absent between the two."""
-    steps = np.round(np.diff(samples.time_s), 6)
+    steps = samples.steps_s()
     if not len(steps):
         return np.array([samples.period_s])
     rhythm = _rhythm(steps, samples.period_s)

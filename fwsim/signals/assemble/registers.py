@@ -22,10 +22,11 @@ def differenced(samples: Samples) -> Samples:
     netting = _is_netting(readings)
     false = np.zeros(len(rows), bool) if netting else _false_readings(readings)
     _note(samples, "left out readings that the register then went back on", samples.time_s[rows[false]])
-    time_s, readings = samples.time_s[rows[~false]], readings[~false]
+    samples = samples.only(rows[~false])
+    readings = samples.values
     if len(readings) < 2:
         raise InputError(f"{samples.name} has a single reading of its register, and a power needs two")
-    lengths_s, begins_s = np.round(np.diff(time_s), 6), time_s[:-1]
+    lengths_s, begins_s = samples.steps_s(), samples.time_s[:-1]
     energies = np.diff(readings)
 
     if netting:

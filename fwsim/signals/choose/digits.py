@@ -14,11 +14,11 @@ def clock_in_digits(column: Column, time_unit: str | None) -> Column | None:
         return None
     cells = column.cells.cast(pl.String)
     numbers = cells.cast(pl.Float64, strict=False)
-    values = numbers.drop_nulls().to_numpy()
+    values = numbers.filter(numbers.is_finite()).to_numpy()
     possible = (
         (values % 1 == 0) & (values % 100 < 60) & (values % 10_000 < 6000) & (abs(values - 12e4) <= 12e4)
     )
-    if len(values) < 2 or not possible.all() or values.max() < 100:
+    if len(values) < max(2, numbers.count()) or not possible.all() or values.max() < 100:
         return None
     padded = cells.str.contains("^0[0-9]{3}$|^0[0-9]{5}$").any()
     width = 6 if values.max() > 5959 or cells.str.contains("^0[0-9]{5}$").any() else 4

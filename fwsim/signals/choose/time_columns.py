@@ -184,13 +184,14 @@ def is_monotonic(column: Column) -> bool:
 
 def _is_even(column: Column) -> bool:
     steps = np.abs(np.diff(rough_numbers(column.cells)))
-    return not np.any(steps > 1.5 * np.median(steps))
+    return not (len(steps) and np.any(steps > 1.5 * np.median(steps)))
 
 
 def is_index(column: Column) -> bool:
     if not (column.says(Word.INDEX) and all(map(str.isdecimal, column.sample[:3])) and is_monotonic(column)):
         return False
-    return bool(np.mean(np.abs(np.diff(rough_numbers(column.cells))) == 1) > 0.9)
+    steps = np.abs(np.diff(rough_numbers(column.cells)))
+    return bool(np.count_nonzero(steps == 1) > 0.9 * len(steps))
 
 
 def day_columns(table: Table, times: list[Column]) -> list[Column]:

@@ -16,6 +16,7 @@ from fwsim.signals.tabulate.several import only_table, wanted_parts
 from fwsim.signals.tabulate.table import Table, listed, typed_table
 
 _SPACE = re.compile(r"\s*")
+_HALF_A_PAIR = re.compile(r"\\u[dD][89a-fA-F]")
 _NESTED = (dict, list)
 _MOST_LISTS = 1000
 _MOST_REMARKS = 1000
@@ -36,10 +37,7 @@ def json_table(data: bytes, name: str, wanted: int | str | None) -> Table:
     root = _parsed(data, name)
     search = _Search(name)
     search.visit(root, "", {})
-    try:
-        tables = {path or "top": _table(blocks, name) for path, blocks in search.blocks.items()}
-    except UnicodeError:
-        raise InputError(f"{name} has a \\u escape that is no character") from None
+    tables = {path or "top": _table(blocks, name) for path, blocks in search.blocks.items()}
     parts = wanted_parts(list(tables), wanted, name, "list") if wanted else _signals_among(tables, search)
     table = only_table({part: tables[part] for part in parts}, name, "list", among_others=len(tables) > 1)
     table.notes.extend(search.notes)
@@ -63,7 +61,7 @@ def _parsed(data: bytes, name: str) -> Any:
 
     def unambiguous(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(record := dict(pairs)) < len(pairs):
-            twice = pl.Series([ascii(key) for key, _ in pairs]).mode()[0]
+            twice = pl.Series([repr(key) for key, _ in pairs]).mode()[0]
             raise InputError(f"{name} has the key {twice[:50]} twice in one object")
         return record
 
@@ -88,6 +86,8 @@ def _parsed(data: bytes, name: str) -> Any:
         level = [child for node in level for child in _children(node) if isinstance(child, _NESTED)]
     if level:
         raise too_deep
+    if _HALF_A_PAIR.search(text) and re.search("[\ud800-\udfff]", json.dumps(values, ensure_ascii=False)):
+        raise InputError(f"{name} has a \\u escape that is no character")
     return values[0] if len(values) == 1 else values
 
 
@@ -155,7 +155,7 @@ class _Search:
                 f"but {short[0]!r} has {len(arrays[short[0]]):,}"
             )
         if short and not self.notes:
-            self.notes.append(f"left out arrays of another length: {listed(list(map(ascii, short)))}")
+            self.notes.append(f"left out arrays of another length: {listed(list(map(repr, short)))}")
         return kept
 
     def _records(
@@ -242,11 +242,7 @@ def _facts(node: Any, owner: str = "") -> Iterator[tuple[str, str, str]]:
         if isinstance(value, dict):
             yield from _facts(value, key)
         elif not isinstance(value, list):
-            yield _printable(owner), _printable(key), _printable(_texts([value])[0])
-
-
-def _printable(text: str) -> str:
-    return " ".join(text[:200].encode(errors="replace").decode().split())
+            yield owner, key, " ".join(_texts([value])[0][:200].split())
 
 
 def _tells_of_more(key: str, text: str, rows: int) -> bool:
