@@ -150,8 +150,10 @@ def is_read(seed, folder):
     except InputError as error:
         str(error).encode()
         return False
-    assert len(signal.time_s) == len(signal.values) and np.isfinite(signal.values).all(), seed
-    assert signal.time_s[0] >= 0 and np.all(np.diff(signal.time_s) > 0), seed
+    assert len(signal.time_s) == len(signal.values), seed
+    assert np.isfinite(signal.values).all(), seed
+    assert signal.time_s[0] >= 0, seed
+    assert np.all(np.diff(signal.time_s) > 0), seed
     assert signal.duration_s >= signal.time_s[-1] * (1 - 1e-14), seed
     json.dumps(signal.summary(), allow_nan=False, ensure_ascii=False).encode()
     return True

@@ -91,6 +91,7 @@ def test_a_text_that_begins_with_a_bracket_is_no_json(read):
     ("reply", "message"),
     [
         (json.dumps(RECORDS).encode()[:-9], "line 1, character .*truncated"),
+        (b"// saved today\n" + json.dumps(RECORDS).encode(), "line 1, character 1"),
         (b"[" * 1_000_000, "limit of 32 levels"),
         (b'{"a":' * 33 + b"1" + b"}" * 33, "limit of 32 levels"),
         (b'[{"t": 1, "p": 2, "p": 3}]', "key 'p' twice"),

@@ -235,6 +235,14 @@ def stacked(header, first, second):
         (["time,MPAN,kW", *rows([f"001,{kw}" for kw in KW]), *rows(["002,1"] * 4)], {}),
         (stacked("time,Site,Flow,kW", "Load,Export", "Load,Import") + rows(["PV,Import,3"] * 4), {}),
         (stacked("time,Type,kW", "b", "Load $HOME `id`"), {}),
+        (
+            [
+                "time,Flow,kW",
+                *rows(["Export day,0"] * 4),
+                *rows([f"Use {'day' if kw > 99 else 'night'},{kw}" for kw in KW]),
+            ],
+            {},
+        ),
         (["time,Verbruik", *rows(KWH)], {}),
         (["time,Meter", *rows(list(accumulate(KWH, initial=86200)))], {}),
         (["time,Load (W x 1000)", *rows(KW)], {}),
@@ -278,6 +286,16 @@ def test_where_takes_several_values_numbers_and_frames(read):
     assert read("t,Tariff,No,kW", *lines, where={"Tariff": ["Day", "Night"], "No": 1}).values.tolist() == KW
     frame = pl.DataFrame({"t_s": [0, 0, 1, 1], "id": [1.0, 2, 1, 2], "kW": [5, 6, 7, 8]})
     assert read_signal(frame, "power", where={"id": 2}).values.tolist() == [6, 8]
+
+
+def test_where_is_blind_to_the_kind_of_space(read):
+    lines = rows(["Zähler A,1", "Za\u0308hler\u00a0A,2", "Zähler B,9"])
+    assert read("t,Name,kW", *lines, where={"Name": "Zähler A"}).values.tolist() == [1, 2]
+
+
+def test_remarks_do_not_decide_the_separator_of_a_short_file(read):
+    lines = ["# Exported: 2018-02-19", "time,kW", "2025-01-14 00:15,100", "2025-01-14 00:30,122"]
+    assert read(*lines).values.tolist() == [100, 122]
 
 
 def test_a_mark_of_quality_is_no_stack_and_no_unit(read):

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fwsim.errors import InputError, suggest
+from fwsim.errors import InputError
 from fwsim.signals.clues.cells import Form, form_of
 from fwsim.signals.options import Wanted
-from fwsim.signals.tabulate.table import Column, Table, column_of, listed
+from fwsim.signals.tabulate.table import Table, column_of, listed
 
 
 class NoRowsError(InputError):
@@ -18,7 +18,7 @@ class NoRowsError(InputError):
 
 def rows_where(table: Table, where: Mapping[str, Wanted]) -> tuple[Table, set[int]]:
     """The rows that have the wanted cells, and the numbers of the columns that were asked about."""
-    numbers = set()
+    numbers, count = set(), len(table)
     for key, wanted in where.items():
         column = table.find_key(key)
         values = wanted if isinstance(wanted, list) else [wanted]
@@ -26,30 +26,24 @@ def rows_where(table: Table, where: Mapping[str, Wanted]) -> tuple[Table, set[in
         present = cells.unique(maintain_order=True)
         found = [_spellings(str(value).strip(), present) for value in values]
         if absent := [str(value) for value, spellings in zip(values, found, strict=True) if not spellings]:
-            problem = _no_row(column, absent[0], present)
+            has = listed([repr(text[:80]) for text in present])
+            problem = f"no row has {absent[0]!r} in {column}; it has {has}"
             if not any(found):
                 raise NoRowsError(f"{table.name}: {problem}")
             table.notes.append(problem)
         table = table.take(cells.is_in([text for spellings in found for text in spellings]).arg_true())
         numbers.add(column.number)
+    if len(table) < count:
+        table.notes.append(f"read the {len(table):,} of {count:,} rows that were asked for")
     return table, numbers
 
 
 def _spellings(wanted: str, present: pl.Series) -> list[str]:
-    """Those of `present` that are `wanted`: as it is, or else in another letter case or with other zeros."""
-    if (present == wanted).any():
-        return [wanted]
-
-    def plain(text: pl.Series) -> pl.Series:
-        return text.str.to_lowercase().str.replace(r"^0*([0-9]+)(?:\.0*)?$", "${1}")
-
-    return present.filter(plain(present) == plain(pl.Series([wanted]))[0]).to_list()
-
-
-def _no_row(column: Column, wanted: str, present: pl.Series) -> str:
-    hint = suggest(wanted, present.head(50))
-    values = f"it has {listed([repr(text[:50]) for text in present.head(1000)])}"
-    return f"no row has {wanted!r} in {column}; {hint if hint.endswith('?') else values}"
+    """Those of `present` that look like `wanted`, or else have other letter case or other zeros."""
+    both = pl.concat([pl.Series([wanted.encode(errors="replace").decode()]), present])
+    seen = both.str.normalize("NFKC").str.replace_all(r"\s+", " ")
+    plain = seen.str.to_lowercase().str.replace(r"^0*([0-9]+)(?:\.0*)?$", "${1}")
+    return present.filter(seen[1:] == seen[0]).to_list() or present.filter(plain[1:] == plain[0]).to_list()
 
 
 def row_a_sample(table: Table) -> Table:

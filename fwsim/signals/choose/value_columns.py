@@ -1,5 +1,7 @@
 """Which column holds the values, and of what kind they are."""
 
+import re
+
 import numpy as np
 
 from fwsim.signals.choose.time_columns import is_index, is_monotonic, is_named_time
@@ -10,8 +12,11 @@ from fwsim.signals.clues.words import Word
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.tabulate.table import Column, Table, listed
 
-# No meter shows that many digits. A number that never changes gives itself away sooner.
-_IDENTIFYING_DIGITS, _CONSTANT_DIGITS = 12, 8
+# No meter shows twelve digits. A spreadsheet shortens such a number to 8.7E+17.
+_LONG_NUMBER = re.compile(
+    r"(?i)[0-9]{12,}(?:\.0)?|[0-9]{1,3}(?:\D[0-9]{3}){4,}|[0-9][.,][0-9]+e\+?(?:1[1-9]|2[0-9])"
+)
+_CONSTANT_DIGITS = 8
 
 
 def value_column(
@@ -61,11 +66,10 @@ def _candidates(table: Table, taken: set[int]) -> list[Column]:
 
 def _is_identifier(column: Column, alone: bool = False) -> bool:
     """Whether a column's numbers name something. One that is `alone` needs better evidence."""
-    cells = [cell for cell in column.sample if cell]
+    cells = [cell for cell in column.sample if cell[-1:].isdigit()]
     if not cells or column.units or column.form is not Form.NUMBER:
         return False
-    # A spreadsheet shortens a long number to 8.7E+17.
-    if len(column.numbers) and np.abs(column.numbers).min() >= 10 ** (_IDENTIFYING_DIGITS - 1):
+    if all(map(_LONG_NUMBER.fullmatch, cells)):
         return True
     if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
         return False

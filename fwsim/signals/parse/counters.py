@@ -29,7 +29,7 @@ def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps
     earliest, latest = (day - day_zero for day in _SERIAL_DAYS)
     serial = bool(np.all((values > earliest) & (values < latest) | np.isnan(values)))
     if unit is None:
-        likely = "d" if serial else "s"
+        likely = "d" if serial else "UNIT" if column.says(Word.PERIOD) else "s"
         raise table.error(
             f"{column} counts up, but nothing says in which unit; give {option('time_unit', likely)} "
             f"if it counts the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"

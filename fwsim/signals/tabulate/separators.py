@@ -15,6 +15,7 @@ SINGLE = "\n"  # no line holds one, so each is a single cell
 _BREAK = "\x1f"
 # Spreadsheets are told to keep a cell as text by ="…".
 _PADDING = " \t\0=\"'\u00a0\u202f\u200b\ufeff"
+_REMARK = r"^# |^[^0-9,;\t|]+:\s"
 _JUDGED_BYTES = 50_000
 
 
@@ -42,13 +43,19 @@ def rows_of(lines: pl.Series, separator: str) -> list[list[str]]:
 def columns_of(lines: pl.Series, separator: str, width: int) -> list[pl.Series]:
     """The first `width` trimmed cells of all lines, by column. A line that is too short gives nulls."""
     line, mark = _delimited(lines, separator)
-    cells = lines.to_frame("line").lazy().select(line.str.split_exact(mark, width - 1).alias("line"))
-    return cells.unnest("line").select(pl.all().str.strip_chars(_PADDING)).collect().get_columns()
+    cells = (
+        pl.first().list.get(k, null_on_oob=True).str.strip_chars(_PADDING).alias(str(k)) for k in range(width)
+    )
+    return lines.to_frame("line").lazy().select(line.str.split(mark)).select(cells).collect().get_columns()
 
 
 def find_separator(sample: pl.Series, decimal: str | None, name: str) -> str:
     """The separator that leaves the most text in cells that are numbers, dates or times."""
     judged = sample.gather_every(1 + int(sample.str.len_bytes().sum()) // _JUDGED_BYTES)
+    # In a short file, lines like "Exported: 2025-01-14" would speak for spaces.
+    remarks, digits = judged.str.contains(_REMARK), judged.str.count_matches("[0-9]")
+    if digits.filter(remarks).sum() < digits.sum() / 2:
+        judged = judged.filter(~remarks)
     scores = {
         separator: _understood(rows_of(judged, separator))
         for separator in ("\t", ";", "|", ",", SINGLE, SPACES)

@@ -167,7 +167,8 @@ def listed(things: list[Column] | list[str]) -> str:
 
 def rough_numbers(cells: pl.Series) -> Floats:
     """The numbers among `cells`, with any comma taken for a decimal mark."""
-    text = cells.cast(pl.String).str.replace(UNIT_SUFFIX, "").str.replace_many({",": ".", "−": "-"})
+    text = cells.cast(pl.String).str.replace(UNIT_SUFFIX, "")
+    text = text.str.replace(",", ".", literal=True).str.replace("−", "-", literal=True)
     values: Floats = text.cast(pl.Float64, strict=False).to_numpy()
     return values[np.abs(values) < OVERFLOW]
 

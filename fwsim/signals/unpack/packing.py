@@ -32,8 +32,11 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DESCRIPTIONS = (".pdf", ".md", ".html", ".htm", ".doc", ".docx", ".xml", ".png", ".jpg")
 _HIDDEN = re.compile(r"(?i)(?:^|/)(?:\.(?!/)|__macosx)|/$")
 _MARKUP = re.compile(rb"(?i)\s*<(?:!doctype|html|\?xml)")
-# A text may well begin with [Header] or [0.25].
-_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[{"]|\]\s*$|(?:null|-?[0-9][-+0-9.eE]*)\s*,))')
+# A text may well begin with [Header] or [0.25]. JSON under a comment is refused, but as JSON.
+_JSON = re.compile(
+    rb"\s*(?:(?://|```)[^\n]*\n\s*)?"
+    rb'(?:\{\s*["}]|\[\s*(?:[\[{"]|\]\s*$|(?:null|-?[0-9][-+0-9.eE]*)\s*,))'
+)
 _CHUNK_BYTES = 1 << 24
 
 
