@@ -159,7 +159,7 @@ def is_read(seed, folder):
     return True
 
 
-@pytest.mark.parametrize("seeds", [range(350), pytest.param(range(350, 12_000), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(280), pytest.param(range(280, 12_000), marks=pytest.mark.long)])
 def test_only_input_errors_come_out(seeds, tmp_path):
     # Damage that no file survived would try only the first stage.
     assert 0.15 < np.mean([is_read(seed, tmp_path) for seed in seeds]) < 0.8

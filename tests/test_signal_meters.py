@@ -328,6 +328,7 @@ def periods(first, counts, header="Settlement Date,Settlement Period,MW"):
         ("2024-10-26", [48, 50, 48], "SP", "Europe/London", 1800),
         ("2024-10-27", [100, 96], "Period", "Europe/Berlin", 900),
         ("2024-10-26", [24, 25, 3], "Hour", "Europe/Berlin", 3600),
+        ("2024-03-30", [24, 23, 24], "Hora", "Europe/Berlin", 3600),
     ],
 )
 def test_periods_run_evenly_through_a_clock_change(read, first, counts, name, zone, step_s):

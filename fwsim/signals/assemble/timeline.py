@@ -88,7 +88,7 @@ def _rising(
     micros, values = stamps.resolved(order), track.converted.values
     if line.dated and not -62e15 < micros.min() <= micros.max() < 253e15:
         raise InputError(f"{track.name} has times outside the calendar")
-    if stamps.period_us:
+    if stamps.period_us and not stamps.zone:
         micros = periods_to_utc(micros - stamps.micros, stamps.micros, stamps.period_us, zone, track.name)
     backward = np.flatnonzero(micros[1:] < micros[:-1]) + 1
     if len(backward) > np.count_nonzero(micros[1:] > micros[:-1]):

@@ -31,11 +31,14 @@ def is_field(column: Column, field: Word) -> bool:
 
 
 def numbers_periods(column: Column) -> bool:
-    """Whether a column counts a day's periods. Hours do if there is a 25th: no clock has one."""
+    """Whether a column counts a day's periods. Hours do if a day has 25, or stops at 23 of 24."""
     if not is_field(column, Word.HOUR):
         return is_field(column, Word.PERIOD)
     hours = _whole(column)
-    return hours.min() != 0 and hours.max() == 25
+    steps = set(hours.diff().drop_nulls().unique())
+    # Hours of the clock would skip one at night instead.
+    short_day = hours.max() == 24 and 1 - 23 in steps and steps <= {1, 1 - 23, 1 - 24}
+    return hours.min() != 0 and (hours.max() == 25 or short_day)
 
 
 def date_from_fields(table: Table) -> list[Column]:

@@ -58,10 +58,8 @@ def _found(table: Table, options: ReadOptions) -> list[Column]:
             )
         if len(set(found[0].sample)) > 1 or not clocks:
             return found
-    begun = [column for column in stamps if column.says(Word.BEGIN)]
-    dates = (begun or [c for c in stamps if c not in timed or not periods] or stamps)[:1] or date_from_fields(
-        table
-    )
+    dates = sorted(stamps, key=lambda column: (not column.says(Word.BEGIN), column.says(Word.RECORDED)))[:1]
+    dates = dates or date_from_fields(table)
     if clocks:
         return [*dates, _likeliest(clocks)]
     fields = clock_fields(table)

@@ -58,7 +58,10 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
 
 
 def _energy(choice: Choice) -> str | None:
-    words = " ".join([choice.values[0].name, *descriptions(choice).values()])
+    if choice.kind != "power":
+        return None
+    labels = [texts[0] for texts in descriptions(choice).values() if len(texts) == 1]
+    words = " ".join([choice.values[0].name, *labels])
     if Word.REGISTER.search(words):
         return "register"
     return "interval" if Word.PER_INTERVAL.search(words) or choice.timing.spans else None

@@ -8,6 +8,7 @@ from fwsim.signals.clues.words import Word
 from fwsim.signals.options import option
 from fwsim.signals.tabulate.table import Column, Table
 
+_FEW = 8
 _MOST_UNITS = 100
 _LONGEST_REMARK = 300
 # In "Capacity (MW): 5" and "Total: 80 kWh", the unit is that of the number beside it.
@@ -69,16 +70,19 @@ def _unit_of_rows(table: Table) -> str | None:
     return units[0] if units else None
 
 
-def descriptions(choice: Choice) -> dict[Column, str]:
-    """The labels that are the same in every row, such as "Active Import (kW)"."""
-    constant = (c for c in choice.labels if len(set(c.sample)) == 1 and c.cells.n_unique() == 1)
-    return {column: column.sample[0][:_LONGEST_REMARK] for column in constant}
+def descriptions(choice: Choice) -> dict[Column, list[str]]:
+    """The texts of the labels that have only a few, such as "Active Import (kW)"."""
+    few = (c for c in choice.labels if len(set(c.sample)) <= _FEW and c.cells.n_unique() <= _FEW)
+    return {c: [str(text)[:_LONGEST_REMARK] for text in c.cells.unique(maintain_order=True)] for c in few}
 
 
 def _unit_of_labels(choice: Choice) -> str | None:
-    # A lone W is as likely a region, or a mark of quality.
-    stating = {c: units_in(text) for c, text in descriptions(choice).items() if len(text) > 1}
-    units = {unit: column for column, found in stating.items() for unit in found}
+    units: dict[str, Column] = {}
+    for column, texts in descriptions(choice).items():
+        # A lone W is as likely a region, or a mark of quality.
+        stated = {units_in(text) if len(text) > 1 else () for text in texts}
+        if len(stated) == 1:
+            units |= dict.fromkeys(stated.pop(), column)
     if len(units) != 1 or choice.kind not in ("power", "price"):
         return None
     ((unit, column),) = units.items()

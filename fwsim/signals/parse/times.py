@@ -24,8 +24,8 @@ def read_stamps(table: Table, timing: Timing, options: ReadOptions) -> Stamps:
     if timing.numbered:
         # Periods count from local midnight, whatever time or zone is written with the date.
         days = written_stamps(table, column, _dates(column, r"[T ][0-9]{1,2}:[0-9]{2}.*$"), options)
-        return period_stamps(table, times[1], days, options.period_s)
-    if len(times) == 2:
+        stamps = period_stamps(table, times[1], days, options.period_s)
+    elif len(times) == 2:
         stamps = _date_and_time(table, times[0], times[1], options)
     elif isinstance(cells.dtype, pl.Datetime):
         zone = zone_of(cells.dtype.time_zone) if cells.dtype.time_zone else None

@@ -18,6 +18,7 @@ from fwsim.signals.tabulate.table import Table, listed, typed_table
 _SPACE = re.compile(r"\s*")
 _HALF_A_PAIR = re.compile(r"\\u[dD][89a-fA-F]")
 _NESTED = (dict, list)
+_TOP = "top"
 _MOST_LISTS = 1000
 _MOST_REMARKS = 1000
 
@@ -36,16 +37,14 @@ class _Block(NamedTuple):
 def json_table(data: bytes, name: str, wanted: int | str | None) -> Table:
     root = _parsed(data, name)
     search = _Search(name)
-    search.visit(root, "", {})
-    tables = {path or "top": _table(blocks, name) for path, blocks in search.blocks.items()}
+    search.visit(root, _TOP, {})
+    tables = {path: _table(blocks, name) for path, blocks in search.blocks.items()}
     parts = wanted_parts(list(tables), wanted, name, "list") if wanted else _signals_among(tables, search)
     table = only_table({part: tables[part] for part in parts}, name, "list", among_others=len(tables) > 1)
     table.notes.extend(search.notes)
     facts = list(_facts(root))[:_MOST_REMARKS]
-    if sign := next(
-        (f"{key} is {text}" for _, key, text in facts if _tells_of_more(key, text, len(table))), 0
-    ):
-        table.notes.append(f"this seems to be one page of several, since {sign}; give all pages as files")
+    if signs := [f"{key} is {text}" for _, key, text in facts if _tells_of_more(key, text, len(table))]:
+        table.notes.append(f"this seems to be one page of several, since {signs[0]}; give all pages as files")
     remarks = [
         f"{owner} {key}: {text}" if Word.UNIT.fills(key) else f"{key}: {text}" for owner, key, text in facts
     ]
@@ -105,6 +104,10 @@ def _fields(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return found
 
 
+def _within(path: str, key: str) -> str:
+    return f"{path}.{key}" if path != _TOP else key
+
+
 def _is_array(node: Any) -> bool:
     return isinstance(node, list) and bool(node) and not any(isinstance(item, _NESTED) for item in node)
 
@@ -141,9 +144,9 @@ class _Search:
             elif named := _named_arrays(child):
                 arrays |= named
             elif isinstance(child, _NESTED):
-                self.visit(child, f"{path}.{key}".lstrip("."), shared, node.get("columns"))
+                self.visit(child, _within(path, key), shared, node.get("columns"))
         if arrays := self._side_by_side(arrays):
-            self._add(path if len(arrays) > 1 else f"{path}.{min(arrays)}".lstrip("."), arrays, shared)
+            self._add(path if len(arrays) > 1 else _within(path, min(arrays)), arrays, shared)
 
     def _side_by_side(self, arrays: dict[str, list[Any]]) -> dict[str, list[Any]]:
         height = max(map(len, arrays.values()), default=0)
@@ -218,22 +221,15 @@ def _table(blocks: list[_Block], name: str) -> Table:
 
 def _signals_among(tables: dict[str, Table], search: _Search) -> list[str]:
     """The lists with numbers, or those of them with times as well. A list goes before those it lies in."""
-    valued = []
-    for (part, table), blocks in zip(tables.items(), search.blocks.values(), strict=True):
-        own = table.columns[: len({key for block in blocks for key in block.columns})]
+    valued, timed = [], []
+    for path, table in tables.items():
+        own = table.columns[: len({key for block in search.blocks[path] for key in block.columns})]
         if any(column.form is Form.NUMBER for column in own):
-            valued.append(part)
-    timed = [
-        part
-        for part in valued
-        if any(c.form in (Form.STAMP, Form.CLOCK) or c.says(Word.TIME) for c in tables[part].columns)
-    ]
+            valued.append(path)
+            if any(c.form in (Form.STAMP, Form.CLOCK) or c.says(Word.TIME) for c in table.columns):
+                timed.append(path)
     found = timed or valued
-    return [
-        part
-        for part in found
-        if not any(f"top{other}".startswith((f"top{part}[]", f"{part}[]")) for other in found)
-    ]
+    return [path for path in found if not any(other.startswith(f"{path}[]") for other in found)]
 
 
 def _facts(node: Any, owner: str = "") -> Iterator[tuple[str, str, str]]:
