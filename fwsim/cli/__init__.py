@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, fmu, on_files, report, running, size, sweep
+from fwsim.cli import catalogue, compare, fmu, helics, on_files, report, running, size, sweep
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
 from fwsim.errors import InputError, RunError
@@ -32,6 +32,7 @@ app.command()(sweep.sweep)
 app.command()(size.size)
 app.command()(running.serve)
 app.command()(fmu.fmu)
+app.command()(helics.helics)
 
 
 def _show_version(asked: bool) -> None:

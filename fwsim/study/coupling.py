@@ -37,6 +37,7 @@ class CoupledPlant:
 
     Attributes:
         useless: The `INPUTS` that the scenario has no use for, each with the reason.
+        slots: How many slots are done.
         figures: The key figures, once the last slot is done.
     """
 
@@ -57,6 +58,7 @@ class CoupledPlant:
         self.useless = {
             attr: self._port.useless[n] for attr, (n, _) in INPUTS.items() if n in self._port.useless
         }
+        self.slots = 0
         self.figures: Figures | None = None
         self._recording: Recording | None = None
         self._open = ExitStack()
@@ -71,13 +73,22 @@ class CoupledPlant:
                 writer = new_writer(self._recording, self._archive, self.notes, force=self._force)
                 self._recording.write_to(self._open.enter_context(writer))
         self._plant = PlantProcess(self.plan)
-        if self._recording:
-            self._recording.begin()
+
+    def at_rest(self) -> dict[str, float]:
+        """The `OUTPUTS` before the first step."""
+        soc, energy_kwh = self._plant.stored()
+        return dict.fromkeys(OUTPUTS, 0.0) | {"SoC": soc, "E[MWh]": energy_kwh / KW_PER_MW}
+
+    def wait(self) -> None:
+        """In real time, until the next step is due. `step` waits too, but has its inputs by then."""
+        self._plant.wait()
 
     def step(self, slots: int, given: Mapping[str, Any]) -> dict[str, float]:
         """Run `slots`, or the fewer that are left, under the `INPUTS` given. Returns the `OUTPUTS`."""
         plant, recording = self._plant, self._recording
         slots = min(slots, self.plan.slots - plant.slots)
+        if recording and not plant.slots:  # Waiting for the world to start makes no slot late.
+            recording.begin()
         values = {INPUTS[attr][0]: value * INPUTS[attr][1] for attr, value in given.items()}
         inputs = self._port.inputs(values, plant.slots * plant.slot_s)
         power_kw, reactive_kvar, lowest_kw, highest_kw = 0.0, 0.0, math.inf, -math.inf
@@ -89,6 +100,7 @@ class CoupledPlant:
                 min(lowest_kw, float(meter_kw.min())),
                 max(highest_kw, float(meter_kw.max())),
             )
+            self.slots = plant.slots
             if inputs.reactive_kvar:
                 reactive_kvar += float(self._port.reactive_kvar(block).sum())
             if recording:
