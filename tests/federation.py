@@ -3,16 +3,20 @@
 Run as a program, this is such a federate.
 """
 
+import itertools
 import json
 import math
 import os
 import socket
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import helics
+
+# Below the ports that the system gives to outgoing connections, and apart for each worker of pytest.
+_CANDIDATES = itertools.count(10_000 + os.getpid() % 25 * 400, 6)
 
 
 def island(time_s, seen):
@@ -27,15 +31,10 @@ def island(time_s, seen):
 def free_ports(count):
     """The first of `count` in a row: a ZeroMQ broker listens on two."""
     while True:
-        with ExitStack() as held:
-            sockets = [held.enter_context(socket.socket()) for _ in range(count)]
-            sockets[0].bind(("127.0.0.1", 0))
-            first = sockets[0].getsockname()[1]
-            try:
-                for k in range(1, count):
-                    sockets[k].bind(("127.0.0.1", first + k))
-            except (OSError, OverflowError):
-                continue
+        first = next(_CANDIDATES)
+        with ExitStack() as held, suppress(OSError):
+            for port in range(first, first + count):
+                held.enter_context(socket.socket()).bind(("127.0.0.1", port))
             return first
 
 

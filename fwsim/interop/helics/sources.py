@@ -152,7 +152,8 @@ def _partners(graph: Any, own_name: str) -> Callable[[str], list[str]]:
     federates = {federate["attributes"]["id"]: federate for federate in federates_in(graph)}
     names = {number: federate["attributes"]["name"] for number, federate in federates.items()}
     own = next(number for number, name in names.items() if name == own_name)
-    reached, unvisited = set(), [own]
+    reached: set[int] = set()
+    unvisited = [own]
     while unvisited:
         for publication in federates.get(unvisited.pop(), {}).get("publications", []):
             readers = {target["federate"] for target in publication.get("targets", [])} - reached
