@@ -109,6 +109,10 @@ def end(federate, how):
     if how == "killed":
         time.sleep(0.2)  # Its last request is on its way.
         os.kill(os.getpid(), 9)
+    elif how == "listening":
+        while helics.helicsFederateRequestTime(federate, helics.HELICS_TIME_MAXTIME) < 1e9:
+            pass
+        return
     elif how == "exception":
         raise RuntimeError("the power flow diverged")
     elif how == "local error":

@@ -180,10 +180,14 @@ def test_a_slow_peer_with_longer_steps_is_waited_for(federation, cli):
     assert "held" not in err
 
 
-@pytest.mark.parametrize(("reads", "flags"), [(None, []), (READS_P, ["--hold"])], ids=["player", "hold"])
-def test_the_last_value_of_a_source_that_has_finished_holds(federation, cli, reads, flags):
+@pytest.mark.parametrize(
+    ("reads", "ending", "flags"),
+    [(None, "finish", []), (READS_P, "finish", ["--hold"]), (READS_P, "listening", [])],
+    ids=["player", "hold", "silent partner"],
+)
+def test_the_last_value_of_a_source_holds(federation, cli, reads, ending, flags):
     federation.broker()
-    federation.peer(X_KW, reads, steps=2, values={"x": [10, 20]})
+    federation.peer(X_KW, reads, steps=2, values={"x": [10, 20]}, ending=ending)
     err = cli(*federation.plant(), *SCHEDULED, *flags).err
     assert steps_kw() == pytest.approx([0, 10, 20, 20, 20, 20])
     assert "P_set got its last value at 20 s, which held for the rest of the run" in err

@@ -100,6 +100,14 @@ class Link:
             raise self._failure(f"the query {question!r} of {target!r} got no answer")
         return answer
 
+    def has_left(self, number: int, name: str) -> bool:
+        """By what this federate has been told, if it can, because the broker may hear of it steps later."""
+        own = self.query(helics.helicsFederateGetName(self.federate), "global_time_debugging")
+        for other in own.get("dependencies", []):
+            if other["id"] == number:
+                return bool(other["state"] == "granted" and other["next"] >= helics.HELICS_TIME_MAXTIME)
+        return bool(self.query(name, "state") != "connected")
+
     def leave(self) -> None:
         """The results are complete, so nothing that goes wrong here is a failure of the run."""
         with suppress(RunError, Interrupted):

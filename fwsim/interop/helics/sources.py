@@ -18,13 +18,14 @@ _UNCONVERTED_TYPES = ("any", "string", "")
 
 
 class Source:
-    """An input that has a publisher, or a default."""
+    """An input that has a publisher, or a default.
 
-    def __init__(self, interface: Interface, handle: Any, partners: list[str]) -> None:
+    `partners` are those of its publishers that also depend on the plant, and so cannot have run ahead of it.
+    """
+
+    def __init__(self, interface: Interface, handle: Any, partners: dict[int, str]) -> None:
         self.name, self.attr = interface.quantity.name, interface.quantity.attr
-        self.partners = partners
-        """Its publishers that also depend on the plant, and so cannot have run ahead of it."""
-        self._interface, self._handle = interface, handle
+        self._interface, self._handle, self._partners = interface, handle, partners
         self._had_value = False
         self._updated_step: int | None = None
         self._longest_gap = 1  # in steps
@@ -67,8 +68,8 @@ class Source:
 
     def check_partners(self, link: Link) -> None:
         """HELICS shows a program that crashed as one that has finished."""
-        for name in self.partners:
-            if link.query(name, "state") != "connected":
+        for number, name in self._partners.items():
+            if link.has_left(number, name):
                 raise RunError(
                     f"the federate {name!r}, which gives {self.name}, left before {link.time_s:.10g} s; "
                     "if it was meant to, shorten the run with --duration, or keep its last value with --hold"
@@ -147,8 +148,8 @@ def _kind_of_power(unit: str) -> str:
     return next((kind for kind in ("var", "va") if unit.lower().endswith(kind)), "")
 
 
-def _partners(graph: Any, own_name: str) -> Callable[[str], list[str]]:
-    """For an input's name: those of its publishers that the plant's values reach, directly or not."""
+def _partners(graph: Any, own_name: str) -> Callable[[str], dict[int, str]]:
+    """For an input's name: its publishers that the plant's values reach, directly or not, by number."""
     federates = {federate["attributes"]["id"]: federate for federate in federates_in(graph)}
     names = {number: federate["attributes"]["name"] for number, federate in federates.items()}
     own = next(number for number, name in names.items() if name == own_name)
@@ -160,4 +161,4 @@ def _partners(graph: Any, own_name: str) -> Callable[[str], list[str]]:
             reached |= readers
             unvisited += readers
     publishers = {entry.get("key"): entry.get("sources", []) for entry in federates[own].get("inputs", [])}
-    return lambda key: [names[s["federate"]] for s in publishers.get(key, []) if s["federate"] in reached]
+    return lambda key: {n: names[n] for s in publishers.get(key, []) if (n := s["federate"]) in reached}
