@@ -38,7 +38,7 @@ def show(here):
 
 
 def traces(page, plot=1):
-    script = "e => e._fullData.map(t => [t.name, t.yaxis, Array.from(t.y)])"
+    script = "e => e._fullData.map(t => [t.name, t.yaxis, Array.from(t.y ?? [])])"
     return {(name, axis): np.array(y) for name, axis, y in page.eval_on_selector(f"#plot-{plot}", script)}
 
 
@@ -52,11 +52,17 @@ def test_report_leads_with_the_verdict_and_keeps_the_extremes(cli, show, here):
     assert "breaks the energy rule" in page.inner_text("#verdict")
     assert page.locator("#verdict").bounding_box()["y"] < page.locator("#plot-1").bounding_box()["y"]
     drawn = traces(page)
-    for key, name in {("Frequency", "y"): "inputs/frequency_hz", ("Delivered", "y2"): "power_kw"}.items():
+    for key, name in (
+        (("Frequency, extremes", "y"), "inputs/frequency_hz"),
+        (("Answer, extremes", "y2"), "power_kw"),
+    ):
         assert (drawn[key].min(), drawn[key].max()) == (arrays[name].min(), arrays[name].max())
         assert len(drawn[key]) <= 3001
-    assert {("Reached full", "y3"), ("Reached empty", "y3"), ("Command", "y2"), ("SoC", "y3")} <= drawn.keys()
-    assert page.eval_on_selector("#plot-1", "e => new Set(e._fullData.map(t => t.xaxis)).size") == 1
+    assert {("Reached full", "y4"), ("Reached empty", "y4"), ("Request", "y2"), ("SoC", "y4")} <= drawn.keys()
+    page.evaluate("Plotly.relayout('plot-1', {'xaxis2.range': [3, 4]})")
+    for axis in ("xaxis", "xaxis3", "xaxis4"):
+        assert page.eval_on_selector("#plot-1", f"e => e._fullLayout.{axis}.range") == [3, 4]
+    assert page.locator(".plot .hm image").count() == 2
 
 
 def test_a_gap_is_a_break_in_the_line(cli, show, here):
@@ -89,7 +95,7 @@ def test_grid_results_are_drawn(cli, show):
     cli("run", "feeder", "--duration", 30)
     cli("report", "feeder.h5")
     lowest = arrays_of("feeder.h5")["grid/voltage_pu"].min(axis=1)
-    assert traces(show("feeder.html"))["With flywheels", "y4"][:3].tolist() == lowest.tolist()
+    assert traces(show("feeder.html"))["With flywheels", "y6"][:3].tolist() == lowest.tolist()
 
 
 def test_studies_draw_their_plots(cli, show):
@@ -100,3 +106,11 @@ def test_studies_draw_their_plots(cli, show):
     assert len(traces(show("compare.html"))["slotted", "y"]) == 9
     assert traces(show("size.html"))["fewest", "y"].tolist() == [150]
     assert [y.tolist() for y in traces(show("sweep/sweep.html")).values()] == [[100, 300]]
+
+
+def test_the_hybrid_page_draws_every_chart_and_keeps_a_currency_as_text(cli, show):
+    fwsim.run("hybrid", "run.h5", overrides={"duration_s": "1h", "economics.currency": "<b>$</b>"})
+    cli("report", "run.h5")
+    page = show("run.html")
+    assert page.locator(".plot").count() == page.locator(".plot .plot-container").count() == 6
+    assert "−10,000 <b>$</b>" in page.locator(".plot text").all_text_contents()

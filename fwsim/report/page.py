@@ -4,7 +4,7 @@ import html
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import plotly.graph_objects as go
@@ -15,7 +15,8 @@ from fwsim.errors import InputError, RunError
 from fwsim.files import published, writable_file
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#e39b35", "#2e8b6b", "#c4402f", "#9aa3ad"
-PALETTE = (BLUE, ORANGE, GREEN, RED, "#7b5aa6", "#4aa3c7", GREY)
+PURPLE, SKY, SAND = "#7b5aa6", "#4aa3c7", "#f2bd6f"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
 
 _AXIS = {
     "gridcolor": "#e9ecef",
@@ -36,6 +37,19 @@ _TEMPLATE = {
 }
 
 
+class Chart(NamedTuple):
+    """A plotly figure with a caption above it, and below it a table that begins with its header."""
+
+    figure: Any
+    caption: str = ""
+    table: Sequence[Sequence[str]] = ()
+
+
+def translucent(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
 def label(text: object) -> str:
     """plotly reads tags in its labels, so a user's text must be escaped for it too."""
     return html.escape(str(text), quote=False)
@@ -45,6 +59,12 @@ def new_figure(height: int, x_title: str = "", y_title: str = "") -> Any:
     return go.Figure(
         layout={"template": _TEMPLATE, "height": height, "xaxis_title": x_title, "yaxis_title": y_title}
     )
+
+
+def filled(template: str, **values: object) -> str:
+    """One of this package's templates, in which every value stays text."""
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    return environment.from_string(files("fwsim.report").joinpath(template).read_text("utf-8")).render(values)
 
 
 def page_path(path: str | Path, force: bool) -> Path:
@@ -59,6 +79,7 @@ def write_page(
     subtitle: str,
     plots: Mapping[str, Any],
     *,
+    notice: str = "",
     verdict: Sequence[tuple[bool | None, str]] = (),
     headline: Sequence[tuple[str, str]] = (),
     sections: Mapping[str, Sequence[tuple[str, str]]] | None = None,
@@ -66,24 +87,21 @@ def write_page(
     notes: Sequence[str] = (),
     appendix: Mapping[str, str] | None = None,
 ) -> None:
-    """`plots` are plotly figures by their heading, and `table` begins with its header."""
-    template = files("fwsim.report").joinpath("page.html").read_text(encoding="utf-8")
-    text = (
-        jinja2.Environment(autoescape=True, trim_blocks=True)
-        .from_string(template)
-        .render(
-            title=title,
-            subtitle=subtitle,
-            verdict=verdict,
-            headline=headline,
-            sections=sections or {},
-            table=table,
-            plots={heading: figure.to_json() for heading, figure in plots.items()},
-            notes=notes,
-            appendix=appendix or {},
-            plotly=get_plotlyjs(),
-            version=fwsim.__version__,
-        )
+    """`plots` are charts or bare plotly figures by their heading, and `table` begins with its header."""
+    text = filled(
+        "page.html",
+        title=title,
+        subtitle=subtitle,
+        notice=notice,
+        verdict=verdict,
+        headline=headline,
+        sections=sections or {},
+        table=table,
+        plots={heading: one if isinstance(one, Chart) else Chart(one) for heading, one in plots.items()},
+        notes=notes,
+        appendix=appendix or {},
+        plotly=get_plotlyjs(),
+        version=fwsim.__version__,
     )
     try:
         with published(path) as draft:

@@ -1,0 +1,52 @@
+"""The charts of a stretch of a run: its course, its worst episodes and its heat maps."""
+
+from collections.abc import Iterable, Iterator
+
+from fwsim.report.arrivals import arrivals_in
+from fwsim.report.course import Course
+from fwsim.report.episodes import Episodes
+from fwsim.report.heat_maps import HeatMaps
+from fwsim.report.page import Chart
+from fwsim.report.panels import Panel, foreign_panels, plant_panels
+from fwsim.report.quantities import Quantities
+from fwsim.report.scanning import Gatherer, Quantity, scan
+from fwsim.report.window import Window
+
+
+def all_panels(run: Quantities) -> list[Panel]:
+    return [*plant_panels(run), *foreign_panels(run)]
+
+
+def drawn(run: Quantities, course: Course, also: Iterable[tuple[Quantity, Gatherer]] = ()) -> Chart:
+    """The same pass over the archive serves whatever else is to be gathered."""
+    scan(run.archive, course.window, [*course.envelopes.items(), *also])
+    return Chart(course.figure(arrivals_in(run.archive, course.window)), course.resolution)
+
+
+def window_charts(run: Quantities, window: Window, heading: str) -> Iterator[tuple[str, Chart]]:
+    if not (window.length_s and (panels := all_panels(run))):
+        return
+    course, episodes, maps = Course(panels, window), Episodes(run, window), HeatMaps(run, window)
+    chart = drawn(run, course, [*episodes.gatherers, *maps.gatherers])
+    remarks = [*_on_the_service(run), chart.caption]
+    if course.is_binned:
+        remarks.append("Zooming adds no detail: for that, give fwsim report --start and --stop.")
+    yield heading, chart._replace(caption=" ".join(remarks))
+    yield from maps.charts()
+    for episode in episodes.found() if course.is_binned else ():
+        chart = drawn(run, Course(plant_panels(run), episode.window, episode.marks))
+        yield episode.title, Chart(chart.figure, " ".join([*episode.remarks, chart.caption]), episode.table)
+
+
+def _on_the_service(run: Quantities) -> Iterator[str]:
+    if run.answer:
+        yield "The answer is the metered power, less the auxiliaries and less the declared baseline."
+    if run.is_rebuilt:
+        yield "This archive does not hold the request, so it is worked out as the command less the steering."
+        yield "The charts show the service at the meter, and so can look worse than the key figures."
+    if run.shortfall:
+        yield "The shortfall is the part of the request that the answer lacks."
+        if run.shortfall.step_s > run.slot_s:
+            yield "It comes from the recorded means, which hide a part of it."
+    if run.answer and run.service and run.service.one_way:
+        yield "This service is judged only while it is called on, so recharging in between is no error."

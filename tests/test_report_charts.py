@@ -1,0 +1,228 @@
+"""What the report's charts hold, read back from the page without a browser."""
+
+import base64
+import html
+import json
+import re
+from datetime import datetime, timedelta
+from itertools import groupby
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import IDEAL, ROOT, arrays_of, needs_grid, signal_table
+
+import fwsim
+from fwsim.report import scanning
+from fwsim.report.episodes import Stretches
+
+CHART = re.compile(
+    r'<h2>([^<]*)</h2>\s*(?:<p class="muted caption">(.*?)</p>)?\s*'
+    r'<div class="plot".*?JSON\.parse\((".*?")\), config',
+    re.DOTALL,
+)
+SECONDS_IN = {" s": 1, " min": 60, " h": 3600, " d": 86400}
+
+
+def decoded(value):
+    if "bdata" not in value:
+        return value
+    values = np.frombuffer(base64.b64decode(value["bdata"]), value["dtype"])
+    return values.reshape(json.loads(f"[{value.get('shape', -1)}]"))
+
+
+@pytest.fixture
+def report(cli, monkeypatch):
+    """Gives a report's charts by heading. Blocks are small, so that every series is read in many."""
+    monkeypatch.setattr(scanning, "_MOST_ROWS", 1024)
+
+    def charts_of(path, *flags):
+        cli("report", path, "-o", "page.html", "--force", *flags)
+        charts = {}
+        for heading, caption, text in CHART.findall(Path("page.html").read_text()):
+            figure = json.loads(json.loads(text), object_hook=decoded)
+            charts[html.unescape(heading)] = SimpleNamespace(
+                caption=html.unescape(re.sub("<.*?>", "", caption)),
+                layout=figure["layout"],
+                data=figure["data"],
+                lines={trace.get("name"): trace for trace in figure["data"]},
+            )
+        return charts
+
+    return charts_of
+
+
+def rows(chart, name):
+    """A line of means ends with its last value once more."""
+    return chart.lines[name]["y"][:-1]
+
+
+def pulses(folder, length, *stretches):
+    """A `follow` scenario in which a 100 kW flywheel is asked for 50 kW, but for 200 kW in `stretches`."""
+    asked = np.full(length, 50.0)
+    for first, stop in stretches:
+        asked[first:stop] = 200
+    service = {"name": "follow", "reserve_kw": 200}
+    return {"signal": signal_table(folder, "power", asked), "service": service, "flywheel": IDEAL}
+
+
+def test_steering_that_takes_the_response_back_is_plain_to_see(cli, report, here):
+    signal = signal_table(here, "frequency", [49.8] * 7200)
+    cli("run", "--frequency", signal["file"], "--manage-soc", "--reserve-kw", 40, "-o", "run.h5")
+    charts = report("run.h5")
+    lines = charts["Course of the run"].lines
+    np.testing.assert_allclose(lines["Request"]["y"], -40)
+    assert -2 * lines["Answer"]["y"].mean() == pytest.approx(8, abs=0.5)  # kWh, of the 80 asked for
+    assert lines["Shortfall"]["y"][-1] == pytest.approx(40)
+    assert lines["Steering (not declared)"]["y"][-1] > 40
+    assert "for 2 h. This is how it begins. Every recorded row" in charts["The longest shortfall"].caption
+
+
+def test_the_answer_leaves_out_auxiliaries_and_baseline_and_counts_the_battery(report):
+    overrides = {"duration_s": 3000, "flywheel.aux_kw": 3, "battery.power_kw": 400}
+    figures, arrays = fwsim.run("hybrid", "run.h5", overrides=overrides), arrays_of("run.h5")
+    course = report("run.h5")["Course of the run"]
+    baseline = arrays["control/baseline_kw"]
+    assert baseline.any()
+    expected = arrays["power_kw"].sum(axis=1) + arrays["battery/power_kw"] - 6 * 3 - baseline
+    np.testing.assert_allclose(rows(course, "Answer"), expected, atol=1e-9)
+    assert rows(course, "Baseline (declared)").tolist() == baseline.tolist()
+    assert rows(course, "Shortfall").sum() / 3600 == pytest.approx(figures["undelivered_kwh"], rel=1e-9)
+    assert rows(course, "Battery").tolist() == arrays["battery/power_kw"].tolist()
+    assert rows(course, "Flywheels").tolist() == arrays["power_kw"].sum(axis=1).tolist()
+    np.testing.assert_allclose(course.lines["With flywheels"]["y"], 100 * arrays["battery/soc"])
+    np.testing.assert_allclose(course.lines["Without flywheels"]["y"], 100 * arrays["battery/soc_without"])
+
+
+def test_a_hybrid_has_its_cycles_and_money_that_adds_up(report):
+    figures = fwsim.run("hybrid", "run.h5", overrides={"duration_s": "2h"})
+    charts = report("run.h5")
+    for name, case in (("With flywheels", ""), ("Without flywheels", "_without")):
+        bars = charts["The battery's cycles, by depth"].lines[name]
+        assert [count or 0 for count in bars["y"]] == figures[f"battery_cycles_by_depth{case}"]
+    assert (bars["x"][0], bars["x"][-1]) == ("up to 0.1", "50–100")
+    year, life = charts["The money of a year"], charts["The money of the plant's life"]
+    for chart, result in ((year, "net_per_year"), (life, "net_present_value")):
+        *steps, total = chart.data[0]["x"]
+        assert sum(steps) == pytest.approx(total) == figures[result]
+    assert "scaled from 2 h" in year.caption
+
+
+def test_a_battery_alone(report):
+    battery = {"power_kw": 500, "capacity_kwh": 10}
+    scenario = {"signal": {"synthetic": "regulation"}, "duration_s": 900, "battery": battery}
+    figures, charts = fwsim.run(scenario, "run.h5"), report("run.h5")
+    course = charts["Course of the run"]
+    assert course.lines.keys() == {"Signal", "Request", "Answer", "Shortfall", "SoC"}
+    assert rows(course, "Shortfall").sum() / 3600 == pytest.approx(figures["undelivered_kwh"])
+    assert len(charts["The battery's cycles, by depth"].data) == 1
+
+
+def test_a_schedule_from_a_mosaik_world_is_a_baseline(report):
+    from mosaik_adapter import PlantSim
+
+    simulator = PlantSim()
+    simulator.init("plant", step_size=60)
+    (plant,) = simulator.create(1, "Plant", scenario="fcr-day", archive="run.h5")
+    simulator.setup_done()
+    simulator.step(0, {plant["eid"]: {"P_set[MW]": {"trader": 0.02}}}, 60)
+    simulator.finalize()
+    course = report("run.h5")["Course of the run"]
+    assert rows(course, "Baseline (declared)").tolist() == [20] * 60
+    np.testing.assert_allclose(rows(course, "Answer")[1:], rows(course, "Request")[1:], atol=0.5)
+
+
+def test_a_released_archive_gets_its_request_back(report):
+    path = ROOT / "tests/release/0.1.0/fcr-day.h5"
+    course, arrays = report(path)["Course of the run"], arrays_of(path)
+    assert "does not hold the request" in course.caption
+    assert rows(course, "Answer").tolist() == arrays["power_kw"][:, 0].tolist()
+    # 50 kW at 200 mHz. The means cannot tell what lay within the deadband of 10 mHz.
+    asked = 250 * (arrays["inputs/frequency_hz"] - 50)
+    np.testing.assert_allclose(rows(course, "Request"), asked, atol=0.5)
+    assert np.abs(rows(course, "Answer") - asked).max() > 3
+
+
+def test_a_part_is_drawn_row_by_row_at_its_own_times(report, here):
+    fwsim.run(pulses(here, 8000, (5000, 5010)), "run.h5")
+    course = report("run.h5", "--start", "80min", "--stop", 5400)["Course of this part"]
+    assert "key figures stay those of the whole run of 2 h 13 min" in (here / "page.html").read_text()
+    line, axis = course.lines["Request"], course.layout["xaxis4"]
+    assert axis["title"]["text"] == "Time from 1 h into the run"
+    times_s = 3600 + (line["x0"] + line["dx"] * np.arange(601)) * SECONDS_IN[axis["ticksuffix"]]
+    np.testing.assert_allclose(times_s[line["y"] == 200], range(5000, 5010))
+    assert len(rows(report("run.h5", "--start", 7990, "--stop", "9d")["Course of this part"], "Answer")) == 10
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--start", "1min"), "the start (1 min) is not within the run of 1 min"),
+        (("--start", 20, "--stop", 10), "the stop (10 s) must come after the start (20 s)"),
+        (("--stop", 0), "must come after"),
+        (("--start", "noon"), "start: 'noon' is not a duration"),
+        (("--start", "-5"), "start must be greater than or equal to 0"),
+    ],
+)
+def test_a_part_that_the_run_lacks_is_refused(cli, here, flags, message):
+    fwsim.run("fcr-day", "run.h5", overrides={"duration_s": 60})
+    assert message in cli("report", "run.h5", *flags, status=2).err
+    assert not (here / "run.html").exists()
+
+
+def test_the_longest_shortfall_is_found_across_blocks(report, here):
+    fwsim.run(pulses(here, 8000, (100, 400), (1900, 2260), (7990, 8000)), "run.h5")
+    episode = report("run.h5")["The longest shortfall"]
+    assert episode.caption.startswith("From 31 min 40 s, the answer falls short")
+    assert rows(episode, "Shortfall") == pytest.approx([0] * 180 + [100] * 360 + [0] * 180)
+    cells = re.findall("<td>(.*?)</td>", (here / "page.html").read_text())[-12:]
+    assert cells[:4] == ["31 min 40 s", "6 min", "10.00 kWh", "--start 1720s --stop 2440s"]
+    assert cells[5::4] == ["5 min", "10 s"]
+
+
+def test_a_converters_lag_is_no_episode(report, here):
+    signal = signal_table(here, "power", np.repeat([90, -90] * 20, 100))
+    assert fwsim.run({"signal": signal}, "run.h5")["undelivered_kwh"] > 0.1
+    assert "The longest shortfall" not in report("run.h5")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_stretches_do_not_depend_on_the_blocks(seed):
+    random = np.random.default_rng(seed)
+    values = np.repeat(random.integers(0, 3, 60), random.integers(1, 9, 60)).astype(float)
+    expected = []
+    for above, group in groupby(range(len(values)), lambda k: values[k] > 0.5):
+        places = list(group)
+        expected += [(places[0], len(places), values[places].sum())] * bool(above)
+    stretches = Stretches(0.5)
+    for block in np.split(values, np.unique(random.integers(1, len(values), 5 * seed))):
+        stretches.add(block)
+    assert stretches.longest() == sorted(expected, key=lambda stretch: -stretch[1])[:5]
+
+
+@needs_grid
+def test_the_lowest_voltage_is_drawn_row_by_row(report):
+    overrides = {"duration_s": 3600, "network.step_s": 60}
+    figures, charts = fwsim.run("feeder", "run.h5", overrides=overrides), report("run.h5")
+    told = f"The lowest voltage on record is {figures['voltage_min_pu']:.4f} pu"
+    (episode,) = [chart for chart in charts.values() if told in chart.caption]
+    assert "Every recorded row of 1 s or 60 s is drawn" in episode.caption
+    assert figures["voltage_min_pu"] in [min(line["y"]) for line in episode.data]
+
+
+def test_the_heat_map_follows_the_clock(report, here):
+    start = datetime(2025, 3, 1, 22, 30)
+    times = [start + timedelta(minutes=10 * k) for k in range(8 * 144)]
+    asked = (200 if (time.day, time.hour) == (4, 17) and time.minute < 30 else 0 for time in times)
+    lines = (f"{time},{kw}\n" for time, kw in zip(times, asked, strict=True))
+    (here / "asked.csv").write_text("time,power_kw\n" + "".join(lines))
+    signal, service = {"file": "asked.csv", "kind": "power"}, {"name": "follow", "reserve_kw": 200}
+    fwsim.run({"slot_s": 300, "signal": signal, "service": service, "flywheel": IDEAL}, "run.h5")
+    (drawn,) = report("run.h5")["Mean shortfall, by day and hour"].data
+    expected = np.zeros((24, 9))
+    expected[17, 3], expected[:22, 0], expected[23:, 8] = 50, np.nan, np.nan
+    assert drawn["x0"] == "2025-03-01T00:00:00"
+    np.testing.assert_allclose(drawn["z"], expected, atol=1e-6)
+    (part,) = report("run.h5", "--start", "12h")["Mean shortfall, by day and hour"].data
+    assert (part["x0"], part["z"][17, 2]) == ("2025-03-02T00:00:00", 50)
