@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +62,24 @@ class Trace:
     def books(self) -> Books:
         """Energy in and out, and the losses, over the whole run."""
         return books_of(self._unit, len(self.power_kw) * self.slot_s)
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row for each slot: `time_s`, when it starts, and the four series."""
+        import pandas
+
+        series = {name: getattr(self, name) for name in ("power_kw", "energy_kwh", "soc", "rpm")}
+        return pandas.DataFrame({"time_s": np.arange(len(self.power_kw)) * self.slot_s, **series})
+
+    def plot(self, start_s: float | str | None = None, stop_s: float | str | None = None) -> Any:
+        """The power and the state of charge as a plotly figure. Times are seconds, or text like "15min"."""
+        from fwsim.report.notebook import trace_plot
+
+        return trace_plot(self, start_s, stop_s)
+
+    def _repr_html_(self) -> str:
+        from fwsim.report.notebook import trace_html
+
+        return trace_html(self)
 
 
 def follow(unit: Records, commands: Floats) -> tuple[Floats, Floats, Records]:

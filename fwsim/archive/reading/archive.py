@@ -108,6 +108,17 @@ class Archive:
         """A group as a `pandas.DataFrame` with a row for each time and unit, as `fwsim export` writes it."""
         return tables.to_pandas(self._source, group, start_s, stop_s, units)
 
+    def plot(self, start_s: float | str | None = None, stop_s: float | str | None = None) -> Any:
+        """The course of the run as a plotly figure. Times are seconds, or text like "15min"."""
+        from fwsim.report.notebook import archive_plot
+
+        return archive_plot(self, start_s, stop_s)
+
+    def _repr_html_(self) -> str:
+        from fwsim.report.notebook import archive_html
+
+        return archive_html(self)
+
     def summary(self) -> dict[str, Any]:
         """All but the arrays, as plain values that JSON can hold."""
         contents = self._source.contents

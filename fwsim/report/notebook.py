@@ -1,0 +1,81 @@
+"""What a `Trace` and an `Archive` show in a notebook. Their methods import this when called."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fwsim.archive.contents import EVENT_KINDS
+from fwsim.archive.reading.archive import Archive
+from fwsim.errors import InputError
+from fwsim.figures.verdict import Sentence
+from fwsim.figures.wording import LABELS, sections, shown, span
+from fwsim.model.trace import Trace
+from fwsim.report.arrivals import Arrivals
+from fwsim.report.course import Course
+from fwsim.report.page import BLUE, GREEN, filled
+from fwsim.report.panels import Line, Panel, charge_panel
+from fwsim.report.quantities import Quantities
+from fwsim.report.run_charts import all_panels, drawn
+from fwsim.report.run_page import facts_of, title_of, verdict_of
+from fwsim.report.scanning import Quantity
+from fwsim.report.window import Window
+
+Time = float | str | None
+
+
+def archive_html(archive: Archive) -> str:
+    facts = [archive.status, *facts_of(archive)]
+    title = title_of(Quantities(archive), "Archive")
+    return _summary(title, facts, sections(archive.figures), verdict_of(archive), list(archive.series))
+
+
+def archive_plot(archive: Archive, start_s: Time, stop_s: Time) -> Any:
+    run, window = Quantities(archive), Window.of(archive.duration_s, start_s, stop_s)
+    if not (window.length_s and (panels := all_panels(run))):
+        raise InputError("the run has not recorded any series to draw")
+    return drawn(run, Course(panels, window)).figure
+
+
+def trace_html(trace: Trace) -> str:
+    slots = len(trace.power_kw)
+    device = {"rating_kw": trace.spec.power_kw, "capacity_kwh": trace.spec.capacity_kwh}
+    if slots:
+        device |= {"soc_min": trace.soc.min(), "soc_max": trace.soc.max()}
+    tables = {
+        heading: [(LABELS[name], shown(name, float(value))) for name, value in figures.items()]
+        for heading, figures in (("Flywheel", device), ("Energy", trace.books._asdict()))
+    }
+    for kind in EVENT_KINDS:
+        count = sum(event.kind == kind for event in trace.events)
+        tables["Flywheel"].append((f"Arrivals at {kind}", f"{count:,}"))
+    facts = [span(slots * trace.slot_s), f"{slots:,} slots of {span(trace.slot_s)}"]
+    return _summary("Trace of one flywheel", facts, tables, [], ["power_kw", "energy_kwh", "soc", "rpm"])
+
+
+def trace_plot(trace: Trace, start_s: Time, stop_s: Time) -> Any:
+    window = Window.of(len(trace.power_kw) * trace.slot_s, start_s, stop_s)
+    if not window.length_s:
+        raise InputError("the trace has no slots to draw")
+    power = Quantity(trace.slot_s, "mean", lambda read: read("power_kw"))
+    soc = Quantity(trace.slot_s, "end", lambda read: 100 * read("soc"))
+    panels = [
+        Panel("Power", "kW", [Line("Power", BLUE, power)], spans=(0,), height_px=200),
+        charge_panel([Line("SoC", GREEN, soc)]),
+    ]
+    course, arrivals, rows = Course(panels, window), Arrivals(window), window.rows(trace.slot_s)
+    for quantity, envelope in course.envelopes.items():
+        envelope.add(quantity.values(lambda name: getattr(trace, name)[rows.start : rows.stop]))
+    for kind in EVENT_KINDS:
+        arrivals.add(kind, np.array([event.time_s for event in trace.events if event.kind == kind]))
+    return course.figure(arrivals)
+
+
+def _summary(
+    title: str,
+    facts: Sequence[str],
+    tables: Mapping[str, Sequence[tuple[str, str]]],
+    verdict: Sequence[Sentence],
+    series: Sequence[str],
+) -> str:
+    return filled("summary.html", title=title, facts=facts, tables=tables, verdict=verdict, series=series)
