@@ -1,15 +1,15 @@
 """Whole runs on a network, on both engines, and their charts."""
 
-import json
 import re
 import shlex
 import signal
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from network_support import assert_as_pandapower, feeder, solved, with_profiles
-from support import IDEAL, arrays_of, run_to_arrays, signal_table
+from support import IDEAL, arrays_of, run_to_arrays, signal_table, started
 
 import fwsim
 from fwsim.report.network import network_plots
@@ -152,17 +152,17 @@ def test_a_run_resumes_only_on_the_object_that_it_began_with():
 def test_killed_and_resumed_the_bundled_year_is_identical(here):
     crashes = pytest.importorskip("test_crashes")
 
-    curve = "[[0.94, -0.6], [0.96, 0]]"
-    arguments, path = (
-        f"grid-year --duration 3d --set network.step_s=7 --set 'voltage_control.curve={curve}'",
-        here / "run.h5",
+    path = here / "run.h5"
+    changes = {"duration_s": "1d", "network.step_s": 7, "voltage_control.curve": [[0.94, -0.6], [0.96, 0]]}
+    program = (
+        "import fwsim, fwsim.archive.writing.writer as writer; writer.SEAL_EVERY_S = 0.05; "
+        f"fwsim.run('grid-year', 'run.h5', overrides={changes})"
     )
-    with crashes.started(arguments, path) as process:
-        crashes.wait_for_segments(process, path, 2)
+    with started(sys.executable, "-c", program) as process:
+        crashes.wait_for_segments(process, path, 4)
     with fwsim.open_archive(path) as archive:
         assert archive.status == "interrupted"
         assert len(network_plots(archive)) == 3
-    changes = {"duration_s": "3d", "network.step_s": 7, "voltage_control.curve": json.loads(curve)}
     fwsim.run("grid-year", path, overrides=changes, resume=True)
     fwsim.run("grid-year", "whole.h5", overrides=changes)
     crashes.assert_identical(path, "whole.h5")
