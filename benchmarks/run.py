@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import simpy
+from cold import cold
 from fmu import fmu
 from measuring import FWSIM, ROOT, Line, best, printed, rival, timed, usage
 from network import network
@@ -187,7 +188,7 @@ def reading(folder: Path) -> Iterator[Line]:
     times = best(
         5, timed(partial(fwsim.read_signal, path)), timed(partial(pd.read_csv, path, parse_dates=["time"]))
     )
-    yield Line("reading a month at 1 s", "`pandas.read_csv(parse_dates=…)`", *times, 1)
+    yield Line("reading a month at 1 s", "`pandas.read_csv(parse_dates=…)`", *times, 0.5)
     peak = usage(FWSIM, "inspect", folder / "*.csv").megabytes
     yield Line("peak memory for twelve such files", "the limit", peak, 2000, 1, "MB")
 
@@ -200,7 +201,7 @@ def start(folder: Path) -> Iterator[Line]:
 
 GROUPS = {
     group.__name__: group
-    for group in (kernel, process, mosaik, plant, year, fleet, network, fmu, reading, start)
+    for group in (kernel, process, mosaik, plant, year, fleet, network, fmu, reading, start, cold)
 }
 
 

@@ -3,11 +3,10 @@
 Numba's own cache watches only the file that a kernel stands in, although the machine code also holds the
 kernels and constants of other files. It fails without a writable folder, and it trusts a damaged file.
 Here one checksum covers a file's bytes and all that they were compiled from.
-
-This is the only module that touches Numba's private interfaces.
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import stat
@@ -29,6 +28,8 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
+_log = logging.getLogger(__name__)
+
 # Numba brings its own code for the functions of these packages, so their names say all.
 _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
 _SETTINGS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")
@@ -36,8 +37,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def keep_on_disk(kernel: Any) -> None:
-    if hasattr(kernel, "py_func"):  # Else NUMBA_DISABLE_JIT has left the plain function.
-        kernel._cache = _Cache(kernel)
+    kernel._cache = _Cache(kernel)
 
 
 class _Cache(NullCache):  # type: ignore[misc]
@@ -58,6 +58,7 @@ class _Cache(NullCache):  # type: ignore[misc]
                 with suppress(ImportError, AttributeError):
                     if checksum == self._checksum(code):
                         return CompileResult._rebuild(context, *pickle.loads(code))
+        _log.debug("compiling %s.%s", self._source.stem, self._kernel.__name__)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

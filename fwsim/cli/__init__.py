@@ -9,6 +9,7 @@ import typer
 
 import fwsim
 from fwsim.cli import catalogue, compare, fmu, helics, on_files, report, running, size, sweep
+from fwsim.cli.compiling import announcing_compilation
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
 from fwsim.errors import InputError, RunError
@@ -50,6 +51,7 @@ def _top(
     """Flywheel energy storage for smart-grid co-simulation. Try: fwsim run fcr-day"""
 
 
+@announcing_compilation()
 def main() -> None:
     """Bad input exits with status 2, a run that fails with 1."""
     warnings.showwarning = lambda message, *_, **__: note(str(message), "warning")

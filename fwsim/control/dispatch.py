@@ -7,7 +7,7 @@ import numpy as np
 
 from fwsim.control.laws import record_of, within
 from fwsim.control.settings import ServiceSettings
-from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
 from fwsim.model.slot import allowed_kw, soc_of
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 
@@ -103,7 +103,7 @@ def _room(unit: Record, side: float) -> float:
     return 1 - soc_of(unit) if side > 0 else soc_of(unit)
 
 
-@compiled
+@lean
 def _level(p: Record, units: Records, side: float, needed_kw: float, most_kw: Floats, k: int) -> float:
     """The room down to which units must go, those with the most first, to give `needed_kw` together.
 
@@ -130,7 +130,7 @@ def _level(p: Record, units: Records, side: float, needed_kw: float, most_kw: Fl
     return level
 
 
-@compiled
+@lean
 def _by_soc(p: Record, units: Records, total_kw: float, command_kw: Floats, k: int) -> None:
     """No unit acts against the others, so evening out their charge costs no conversion loss."""
     side, able_kw = math.copysign(1.0, total_kw), 0.0

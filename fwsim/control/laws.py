@@ -9,7 +9,7 @@ import numpy as np
 from fwsim.control.services import Law
 from fwsim.control.settings import MAX_POINTS, ServiceSettings
 from fwsim.errors import InputError
-from fwsim.jit import Record, Records, compiled, inlined, record_type
+from fwsim.jit import Record, Records, inlined, lean, record_type
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 
 ControlFunction: TypeAlias = Callable[[float, float, float], float]
@@ -124,10 +124,11 @@ def _curve_share(c: Record, deviation_hz: float) -> float:
 def _fast_seconds(c: Record, t: float) -> float:
     """The seconds of full response that a fast reserve owes up to `t` after its trigger."""
     released = min(max(t - c.hold_s, 0.0), c.release_s)
-    return float(min(t, c.hold_s) + (released - released**2 / (2 * c.release_s) if released > 0 else 0.0))
+    faded = released * released / (2 * c.release_s) if released > 0 else 0.0
+    return float(min(t, c.hold_s) + (released - faded))
 
 
-@compiled
+@lean
 def _fast_share(c: Record, low: bool) -> float:
     if low and c.triggered_slots * c.slot_s >= c.ready_s:
         c.triggered_slots = 0.0
@@ -139,7 +140,7 @@ def _fast_share(c: Record, low: bool) -> float:
     return float(min(owed_s / c.slot_s, 1.0))
 
 
-@compiled
+@lean
 def _inertia_kw(c: Record, frequency_hz: float) -> float:
     """2H·S·RoCoF / f₀, with the RoCoF of a first-order filtered frequency."""
     if math.isnan(c.last):
@@ -154,7 +155,7 @@ def _ramped_kw(c: Record, last_kw: float, aim_kw: float) -> float:
     return last_kw + within(aim_kw - last_kw, c.ramp_kw)
 
 
-@compiled
+@lean
 def _smooth(c: Record, generation_kw: float, steer_kw: float) -> tuple[float, float]:
     """Steering changes what the grid sees, so it passes the ramp limit too.
 

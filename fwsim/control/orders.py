@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fwsim.control.laws import decide
 from fwsim.control.recharge import NO_RULE, recharge
-from fwsim.jit import Floats, Records, compiled, inlined
+from fwsim.jit import Floats, Records, inlined, lean
 
 
 class Order(NamedTuple):
@@ -39,7 +39,7 @@ def order_of(
     return Order(request_kw, baseline_kw, steering_kw)
 
 
-@compiled
+@lean
 def order_all(
     controllers: Records,
     rules: Records | None,

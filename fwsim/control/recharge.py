@@ -11,7 +11,7 @@ import numpy as np
 from fwsim.control.laws import free_kw, record_of, within
 from fwsim.control.services import Shift, Trades
 from fwsim.control.settings import ServiceSettings
-from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 
 NO_RULE, TRADES, SHIFT = range(3)
@@ -104,7 +104,7 @@ def new_memory(rules: Records) -> Floats:
     return np.zeros((len(rules), widths.max(initial=0)))
 
 
-@compiled
+@lean
 def _trade_kw(r: Record, c: Record, memory: Floats, n: int, soc: float) -> float:
     """The baseline that brings the SoC to its target by the end of the block, if the service asks nothing."""
     slots, left, block = r.to_period, r.lead, 0
@@ -118,7 +118,7 @@ def _trade_kw(r: Record, c: Record, memory: Floats, n: int, soc: float) -> float
     return within(needed / (r.soc_per_kw_in if needed > 0 else r.soc_per_kw_out), r.most_kw)
 
 
-@compiled
+@lean
 def _keep_schedule(r: Record, c: Record, memory: Floats, n: int, soc: float) -> None:
     """At the start of a block, or at a deadline."""
     if r.to_period == 0:
@@ -151,7 +151,7 @@ def _side(
     return -1.0 if soc > high_start or (side < 0 and soc > high_stop) else 0.0
 
 
-@compiled
+@lean
 def _shift(r: Record, memory: Floats, n: int, in_band: bool, request_kw: float, soc: float) -> float:
     """Set the baseline from the last five minutes. Returns what alert management takes off the response."""
     r.baseline_kw, withheld_kw = r.most_kw * r.normal_sum / r.period, r.alert_sum_kw / r.period

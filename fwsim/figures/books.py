@@ -3,7 +3,7 @@
 import numpy as np
 
 from fwsim.figures.values import Figures, ratio
-from fwsim.jit import Records, compiled, record_type
+from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.model.records import books_of
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.plan import Plan
@@ -13,16 +13,18 @@ from fwsim.plant.state import PlantState
 _METER = record_type("imported", "exported", "circulated")  # sums of kW
 
 
-@compiled
-def _add_slots(meters: Records, units: Records, block: Block) -> None:
+@lean
+def _add_slots(
+    meters: Records, units: Records, meter_kw: Floats, power_kw: Floats, batteries_kw: Floats
+) -> None:
     m = meters[0]
-    for k in range(len(block.meter_kw)):
-        m.imported += max(block.meter_kw[k], 0.0)
-        m.exported += max(-block.meter_kw[k], 0.0)
-        battery_kw = block.battery_kw[k, 0] if block.battery_kw.shape[1] else 0.0
+    for k in range(len(meter_kw)):
+        m.imported += max(meter_kw[k], 0.0)
+        m.exported += max(-meter_kw[k], 0.0)
+        battery_kw = batteries_kw[k, 0] if batteries_kw.shape[1] else 0.0
         in_kw, out_kw = max(battery_kw, 0.0), max(-battery_kw, 0.0)
         for n in range(len(units)):
-            unit_kw = block.power_kw[k, n] - units[n].aux_kw
+            unit_kw = power_kw[k, n] - units[n].aux_kw
             in_kw, out_kw = in_kw + max(unit_kw, 0.0), out_kw + max(-unit_kw, 0.0)
         m.circulated += min(in_kw, out_kw)
 
@@ -33,7 +35,7 @@ class EnergyBooks:
         self.state = {"meter": np.zeros(1, _METER)}
 
     def add(self, block: Block) -> None:
-        _add_slots(self.state["meter"], self._units, block)
+        _add_slots(self.state["meter"], self._units, block.meter_kw, block.power_kw, block.battery_kw)
 
     def figures(self, now: PlantState, duration_s: float, metered: bool) -> Figures:
         """`metered` is False if the meter's sums do not cover the whole run."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fwsim.control.services import Law
 from fwsim.figures.values import Figures
-from fwsim.jit import Floats, Records, compiled, record_type
+from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block
 
@@ -14,7 +14,7 @@ from fwsim.plant.block import Block
 _COURSE = record_type("lowest", "lowest_slot", "highest", "travel", "steepest", "too_steep", "last", "slots")
 
 
-@compiled
+@lean
 def _add_course(courses: Records, values: Floats, coverage: Floats, step_limit: float, idle: float) -> None:
     """A slot's mean has `idle` where its signal had a gap. Give NaN to take each mean as it is."""
     c = courses[0]

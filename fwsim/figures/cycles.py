@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fwsim.jit import Floats, Record, Records, compiled, record_type
+from fwsim.jit import Floats, Record, Records, lean, record_type
 
 DEPTH_EDGES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 """The deepest cycle of each bin."""
@@ -28,7 +28,7 @@ def new_count(soc: float) -> Records:
     return count
 
 
-@compiled
+@lean
 def _tell(c: Record, depth: float, cycles: float, life: Floats) -> None:
     """`life` has a row of log(depth), log(cycles) for each point. Its outer lines go on beyond it."""
     place = 0
@@ -42,7 +42,7 @@ def _tell(c: Record, depth: float, cycles: float, life: Floats) -> None:
     c.wear += cycles * math.exp(-(life[k, 1] + slope * (log_depth - life[k, 0])))
 
 
-@compiled
+@lean
 def _drop_first(c: Record, life: Floats) -> None:
     _tell(c, abs(c.points[1] - c.points[0]), 0.5, life)
     c.held -= 1
@@ -50,7 +50,7 @@ def _drop_first(c: Record, life: Floats) -> None:
         c.points[k] = c.points[k + 1]
 
 
-@compiled
+@lean
 def _turn(c: Record, point: float, life: Floats) -> None:
     if c.held == _MOST_OPEN:
         _drop_first(c, life)
@@ -68,7 +68,7 @@ def _turn(c: Record, point: float, life: Floats) -> None:
             c.points[c.held - 1] = point
 
 
-@compiled
+@lean
 def add_to_count(counts: Records, soc: Floats, life: Floats) -> None:
     c = counts[0]
     for value in soc:
@@ -79,7 +79,7 @@ def add_to_count(counts: Records, soc: Floats, life: Floats) -> None:
             c.last, c.heading = value, heading
 
 
-@compiled
+@lean
 def _close(counts: Records, life: Floats) -> None:
     c = counts[0]
     if c.heading:

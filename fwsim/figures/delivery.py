@@ -11,7 +11,7 @@ from fwsim.control.laws import record_of
 from fwsim.control.services import Law
 from fwsim.figures.scores import add_to_scores, new_scores, score_figures
 from fwsim.figures.values import Figures, ratio
-from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
 from fwsim.model.records import soc_at
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.plan import Plan
@@ -40,22 +40,24 @@ def _missed_kw(request_kw: float, answer_kw: float) -> float:
 
 
 @inlined
-def _limits(s: Record, t: Record, block: Block, k: int, weights: Floats) -> tuple[float, float]:
+def _limits(
+    s: Record, t: Record, socs: Floats, battery_socs: Floats, k: int, weights: Floats
+) -> tuple[float, float]:
     """The shares of the plant that end slot `k` full and empty. A pooled plant is so as a whole, or not."""
     full = empty = pooled_soc = 0.0
     for n in range(len(weights)):
-        soc = block.soc[k, n]
+        soc = socs[k, n]
         s.soc_min, s.soc_max = min(s.soc_min, soc), max(s.soc_max, soc)
         full, empty = full + weights[n] * (soc >= 1), empty + weights[n] * (soc <= 0)
         pooled_soc += weights[n] * soc
     if not t.pooled:
         return full, empty
     if t.battery_weight:
-        pooled_soc += t.battery_weight * block.battery_soc[k, 0]
+        pooled_soc += t.battery_weight * battery_socs[k, 0]
     return 1.0 * (pooled_soc >= 1 - _AT_LIMIT), 1.0 * (pooled_soc <= _AT_LIMIT)
 
 
-@compiled
+@lean
 def _add_slots(
     sums: Records, terms: Records, block: Block, weights: Floats, answers: Floats, served: Floats
 ) -> None:
@@ -73,7 +75,7 @@ def _add_slots(
         if block.battery_kw.shape[1] > 1:
             s.missed_without += _missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
 
-        full, empty = _limits(s, t, block, k, weights)
+        full, empty = _limits(s, t, block.soc, block.battery_soc, k, weights)
         at_limit = full * t.may_charge + empty * t.may_discharge
         s.idle_slots += 1 - coverage
         s.idle_full_slots += (1 - coverage) * full

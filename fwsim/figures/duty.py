@@ -5,7 +5,7 @@ import numpy as np
 from fwsim.figures.books import full_cycles
 from fwsim.figures.cycles import DEPTH_EDGES, add_to_count, counted, new_count
 from fwsim.figures.values import Figures
-from fwsim.jit import Floats, Records, compiled, record_type
+from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.battery import DEFAULT_CYCLE_LIFE, BatteryTable
 from fwsim.plant.block import Block
@@ -14,7 +14,7 @@ _AT_REST = 1e-6  # of the rating
 _REVERSALS = record_type("side", "count")
 
 
-@compiled
+@lean
 def _add_reversals(reversals: Records, power_kw: Floats, least_kw: float) -> None:
     for k in range(len(power_kw)):
         for n in range(len(reversals)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.figures.values import Figures
-from fwsim.jit import Floats, compiled
+from fwsim.jit import Floats, lean
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.economics import PRICES, Economics
 from fwsim.planning.plan import Plan
@@ -17,7 +17,7 @@ YEAR_S = 365 * SECONDS_IN["d"]
 _KW_PER_MW = 1000.0
 
 
-@compiled
+@lean
 def _plus_products(total: float, prices: Floats, amounts: Floats) -> float:
     """Slot by slot, so that no cut into blocks shows."""
     for k in range(len(prices)):

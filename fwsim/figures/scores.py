@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fwsim.jit import Floats, Record, Records, compiled, record_type
+from fwsim.jit import Floats, Record, Records, lean, record_type
 
 SAMPLE_S = 10.0
 _WINDOW = 30  # samples in five minutes, which is also the longest shift
@@ -28,20 +28,32 @@ def new_scores(reserve_kw: float) -> Records:
     return scores
 
 
-@compiled
+@lean
+def _mean(samples: Floats, first: int) -> float:
+    """Of the window that begins at `first`."""
+    total = 0.0
+    for k in range(first, first + _WINDOW):
+        total += samples[k]
+    return total / _WINDOW
+
+
+@lean
 def _score_window(s: Record) -> None:
-    flat = _WINDOW * (1e-9 * s.reserve_kw) ** 2
-    request = s.request[:_WINDOW] - s.request[:_WINDOW].mean()
-    spread = (request * request).sum()
+    least_kw = 1e-9 * s.reserve_kw
+    flat = _WINDOW * (least_kw * least_kw)
+    request_mean, spread = _mean(s.request, 0), 0.0
+    for k in range(_WINDOW):
+        spread += (s.request[k] - request_mean) * (s.request[k] - request_mean)
     if spread <= flat:  # Nothing correlates with a constant.
         return
     best, best_shift = 0.0, -1
     for shift in range(_WINDOW + 1):
-        mean = s.response[shift : shift + _WINDOW].mean()
+        mean = _mean(s.response, shift)
         together = response_spread = 0.0
         for k in range(_WINDOW):
-            together += request[k] * (s.response[shift + k] - mean)
-            response_spread += (s.response[shift + k] - mean) ** 2
+            deviation = s.response[shift + k] - mean
+            together += (s.request[k] - request_mean) * deviation
+            response_spread += deviation * deviation
         correlation = together / math.sqrt(spread * response_spread) if response_spread > flat else 0.0
         if correlation > best + 1e-12:
             best, best_shift = correlation, shift
@@ -51,12 +63,12 @@ def _score_window(s: Record) -> None:
         s.delay += 1 - max(best_shift - 1, 0) / _WINDOW  # The first 10 s are forgiven.
 
 
-@compiled
+@lean
 def _half_hour_score(s: Record) -> float:
     return float(max(1 - s.half_error / (s.half_signal / 2 + s.half_samples * s.reserve_kw / 2), 0.0))
 
 
-@compiled
+@lean
 def _add_sample(s: Record, request: float, response: float) -> None:
     s.error += abs(response - request)
     s.signal += abs(request)
@@ -77,7 +89,7 @@ def _add_sample(s: Record, request: float, response: float) -> None:
         s.held = _WINDOW
 
 
-@compiled
+@lean
 def add_to_scores(scores: Records, request_kw: Floats, response_kw: Floats, slot_s: float) -> None:
     """Take in slots of any length, as time-means over 10 s."""
     s = scores[0]

@@ -7,7 +7,7 @@ Per unit, with a reheater state x:
 
 import numpy as np
 
-from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
 from fwsim.schema import Droop, Duration, Fraction, NonNegative, Positive, Schema
 
 AREA = record_type(
@@ -59,7 +59,7 @@ def step_area(area: Record, net_load_kw: float) -> None:
     area.rocof_hz_per_s = area.nominal_hz * (area.speed - speed) / area.slot_s
 
 
-@compiled
+@lean
 def step_areas(areas: Records, net_load_kw: Floats) -> None:
     for k in range(len(areas)):
         step_area(areas[k], net_load_kw[k])

@@ -7,7 +7,7 @@ turning point, so a limit that is touched and left again cannot be missed.
 import math
 from typing import NamedTuple
 
-from fwsim.jit import Record, compiled, inlined
+from fwsim.jit import Record, inlined, lean
 from fwsim.model.pieces import (
     Weights,
     crossing_s,
@@ -98,7 +98,7 @@ def _charge(unit: Record, energy: float, p: float, u: float, span: float) -> _Pi
         early, late, before, rising = late, span, after, not rising
 
 
-@compiled
+@lean
 def through_limits(unit: Record, u: float, span: float) -> Outcome:
     """Solve `span` seconds exactly from the unit's state, which is left as it is."""
     energy, p = unit.energy_kwh, unit.memory_kw if unit.t_cont_s > 0 else u

@@ -8,7 +8,7 @@ and fail at T_cont = T_loss, T_cont = 0 and T_loss = ∞. The forms here are equ
 import math
 from typing import NamedTuple
 
-from fwsim.jit import Record, compiled, inlined
+from fwsim.jit import Record, inlined, lean
 
 
 class Weights(NamedTuple):
@@ -116,7 +116,7 @@ def _first_guess_s(t_cont_s: float, needed_kj: float, p: float, u: float) -> flo
     return early_s if early_s < 2 * t_cont_s and t_cont_s > 0 else settled_s
 
 
-@compiled
+@lean
 def crossing_s(
     unit: Record, energy: float, p: float, u: float, level: float, early: float, late: float, rising: bool
 ) -> float:

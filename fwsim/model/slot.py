@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fwsim.jit import Floats, Record, Records, compiled, inlined, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
 from fwsim.model.limits import NEVER, Outcome, through_limits
 from fwsim.model.pieces import (
     Weights,
@@ -108,7 +108,7 @@ def _book_outcome(unit: Record, outcome: Outcome, memory: float) -> bool:
     return outcome.full_at_s != NEVER or outcome.empty_at_s != NEVER
 
 
-@compiled
+@lean
 def _step_near_limit(unit: Record, u: float, free: FreeSlot, free_end: float) -> bool:
     outcome = through_limits(unit, u, unit.slot_s)
     if unit.method == EXACT:
@@ -157,7 +157,7 @@ def step(unit: Record, command: float) -> bool:
     return False
 
 
-@compiled
+@lean
 def log_events(unit: Record, index: int, start_s: float, log: Records, logged: int) -> int:
     """Add the arrivals of the unit's last slot to `log`, which has `logged` entries and room for two more."""
     for kind, offset_s in ((FULL, unit.full_at_s), (EMPTY, unit.empty_at_s)):
@@ -174,13 +174,13 @@ def soc_of(unit: Record) -> float:
     return float(max((unit.energy_kwh - bottom) / (unit.energy_max_kwh - bottom), 0.0))
 
 
-@compiled
+@lean
 def step_one(units: Records, command: float) -> bool:
     """One slot of a single unit."""
     return step(units[0], command)
 
 
-@compiled
+@lean
 def step_part(units: Records, command: float, span_s: float) -> bool:
     """The first `span_s` of a single unit's slot. The paper's methods define no inside, so this is exact."""
     unit = units[0]
@@ -188,7 +188,7 @@ def step_part(units: Records, command: float, span_s: float) -> bool:
     return _book_outcome(unit, outcome, outcome.power_kw)
 
 
-@compiled
+@lean
 def step_fleet(units: Records, commands: Floats, start_s: float, log: Records) -> int:
     """One slot of every unit. Returns the number of events in `log`."""
     logged = 0
@@ -198,7 +198,7 @@ def step_fleet(units: Records, commands: Floats, start_s: float, log: Records) -
     return logged
 
 
-@compiled
+@lean
 def step_series(
     units: Records, commands: Floats, first: int, power_kw: Floats, energy_kwh: Floats, log: Records
 ) -> int:

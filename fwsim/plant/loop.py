@@ -3,22 +3,23 @@
 from fwsim.control.dispatch import battery_part, flywheels_part, pooled_soc, share_out
 from fwsim.control.orders import order_of
 from fwsim.grid.area import step_area
-from fwsim.jit import Record, Records, compiled
+from fwsim.jit import Record, Records, lean
 from fwsim.model.slot import log_events, soc_of, step
 from fwsim.plant.block import Block
 from fwsim.plant.state import PlantState
 
 
-@compiled
+@lean
 def _step_battery(battery: Record, command_kw: float) -> None:
     step(battery, command_kw)
 
 
-@compiled
+@lean
 def run_slots(
     state: PlantState,
     rules: Records | None,
     pools: Records | None,
+    areas: Records | None,
     block: Block,
     first: int,
     on_area: bool,
@@ -27,13 +28,13 @@ def run_slots(
 ) -> int:
     """Fill `block`, which comes with its loads, and with its signal unless the service acts `on_area`.
 
-    `rules` and `pools` are those of `state`, or None where it has no use for them: Numba then leaves their
-    code out. Returns the number of events in `log`.
+    `rules`, `pools` and `areas` are those of `state`, or None where it has no use for them: Numba then leaves
+    their code out. Returns the number of events in `log`.
     """
-    units, batteries, controllers, _, memory, _, areas = state
+    units, batteries, controllers, _, memory, _, _ = state
     logged = 0
     for k in range(len(block.signal)):
-        if on_area:
+        if areas is not None and on_area:
             block.signal[k] = areas[0].frequency_hz
         signal, coverage = block.signal[k], block.coverage[k]
 
@@ -84,10 +85,11 @@ def run_slots(
                 block.battery_kw[k, n], block.battery_soc[k, n] = battery.power_kw, soc_of(battery)
         block.meter_kw[k] = meter_kw
 
-        for n in range(len(areas)):
-            load_kw = 0.0
-            for demand in range(block.load_kw.shape[1]):
-                load_kw += block.load_kw[k, demand]
-            step_area(areas[n], load_kw + (meter_kw if n == 0 else 0.0))
-            block.area_hz[k, n] = areas[n].frequency_hz
+        if areas is not None:
+            for n in range(len(areas)):
+                load_kw = 0.0
+                for demand in range(block.load_kw.shape[1]):
+                    load_kw += block.load_kw[k, demand]
+                step_area(areas[n], load_kw + (meter_kw if n == 0 else 0.0))
+                block.area_hz[k, n] = areas[n].frequency_hz
     return logged

@@ -41,6 +41,7 @@ class PlantProcess(SlotProcess):
             self.state,
             self.state.rules if plan.scenario.service.rule else None,
             self.state.pools if plan.scenario.pooled else None,
+            self.state.areas if plan.scenario.area else None,
         )
         trial = Block.empty(1, self.widths)
         self._run_slots: Callable[..., int] = entry_point(

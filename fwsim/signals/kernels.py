@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.jit import Floats, compiled, inlined
+from fwsim.jit import Floats, inlined, lean
 
 
 class Holding(NamedTuple):
@@ -39,7 +39,17 @@ def _piece(time_s: Floats, lap: int, index: int, holding: Holding) -> tuple[floa
     return (holding.end_s if last and not holding.repeat else until), until
 
 
-@compiled
+@inlined
+def _count_before(time_s: Floats, limit_s: float) -> int:
+    """`np.searchsorted`, which takes Numba longer to compile than all the rest of this module."""
+    low, high = 0, len(time_s)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if time_s[middle] < limit_s else (low, middle)
+    return low
+
+
+@lean
 def slot_means(
     time_s: Floats,
     values: Floats,
@@ -56,7 +66,7 @@ def slot_means(
     """
     begin = offset_s + first * slot_s
     lap = max(int(begin / holding.end_s) - (begin % holding.end_s < slot_s), 0) if holding.repeat else 0
-    index = max(int(np.searchsorted(time_s, begin - _lap_start(lap, holding))) - 2, -1)
+    index = max(_count_before(time_s, begin - _lap_start(lap, holding)) - 2, -1)
     held, until = _piece(time_s, lap, index, holding)
     for k in range(len(means)):
         begin, end = offset_s + (first + k) * slot_s, offset_s + (first + k + 1) * slot_s
@@ -87,14 +97,16 @@ def slot_means(
         coverage[k] = covered / (covered + idle)
 
 
-@compiled
 def ornstein_uhlenbeck(uniform: Floats, shares: Floats, decays: Floats) -> Floats:
     """A sum of first-order processes, of variance 1, with one column of `uniform` (0..1) to drive each."""
-    gains = np.sqrt(12 * shares * (1 - decays**2))
-    parts = np.zeros(len(shares))
     total = np.zeros(len(uniform))
+    _add_processes(uniform, np.sqrt(12 * shares * (1 - decays**2)), decays, np.zeros(len(shares)), total)
+    return total
+
+
+@lean
+def _add_processes(uniform: Floats, gains: Floats, decays: Floats, parts: Floats, total: Floats) -> None:
     for k in range(len(uniform)):
-        for part in range(len(shares)):
+        for part in range(len(parts)):
             parts[part] = decays[part] * parts[part] + gains[part] * (uniform[k, part] - 0.5)
             total[k] += parts[part]
-    return total

@@ -2,20 +2,18 @@
 
 import numpy as np
 
-from fwsim.jit import Floats, compiled
+from fwsim.jit import Floats, lean
 
 
-@compiled
-def _means(values: Floats, sums: Floats, filled: int, every: int) -> Floats:
+@lean
+def _fill_means(rows: Floats, values: Floats, sums: Floats, filled: int, every: int) -> None:
     """Sums run slot by slot, so a row is the same however its slots are cut into blocks."""
-    rows = np.empty(((filled + len(values)) // every, len(sums)))
     for k in range(len(values)):
         for column in range(len(sums)):
             sums[column] += values[k, column]
         if (filled + k + 1) % every == 0:
-            rows[(filled + k) // every] = sums / every
-            sums[:] = 0.0
-    return rows
+            for column in range(len(sums)):
+                rows[(filled + k) // every, column], sums[column] = sums[column] / every, 0.0
 
 
 def thinned(values: Floats, at: str, sums: Floats, done: int, every: int, last: bool) -> Floats:
@@ -29,6 +27,7 @@ def thinned(values: Floats, at: str, sums: Floats, done: int, every: int, last: 
     if at == "end":
         rows, rest = values[every - 1 - filled :: every], values[-1]
     else:
-        rows = _means(np.ascontiguousarray(values).reshape(len(values), -1), sums, filled, every)
+        rows = np.empty(((filled + len(values)) // every, len(sums)))
+        _fill_means(rows, np.ascontiguousarray(values).reshape(len(values), -1), sums, filled, every)
         rows, rest = rows.reshape(-1, *values.shape[1:]), (sums / max(left, 1)).reshape(values.shape[1:])
     return np.concatenate([rows, [rest]]) if last and left else rows.copy()

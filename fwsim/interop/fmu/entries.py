@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from fwsim.interop.fmu.variables import SCENARIO_KEYS, VARIABLES, Variable
-from fwsim.jit import Record, inlined, record_type
+from fwsim.jit import Record, compiled, inlined, record_type
 from fwsim.model.constants import set_device, set_slot, set_soc
 from fwsim.model.reactive import reactive_within
 from fwsim.model.records import rpm_at
@@ -16,9 +16,9 @@ _SPEC = record_type(*FlywheelSpec.model_fields, "energy_max_kwh", "energy_min_kw
 MEMORY = record_type(*(v.name for v in VARIABLES if v.causality != "parameter"), spec=_SPEC, unit=UNIT)
 
 # The library's own formulas, which read a record as well as they read a spec or an array.
-_energy_max_kwh = inlined(cast(Any, FlywheelSpec.energy_max_kwh).fget)
-_energy_min_kwh = inlined(cast(Any, FlywheelSpec.energy_min_kwh).fget)
-_rpm_at = inlined(rpm_at)
+_energy_max_kwh = compiled(cast(Any, FlywheelSpec.energy_max_kwh).fget)
+_energy_min_kwh = compiled(cast(Any, FlywheelSpec.energy_min_kwh).fget)
+_rpm_at = compiled(rpm_at)
 
 
 def place_of(variable: Variable) -> int:
