@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -30,3 +32,11 @@ def suggest(name: object, known: Iterable[str]) -> str:
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {name!r}; {suggest(name, known)}")
+
+
+def need_extra(extra: str, package: str, purpose: str) -> Path:
+    """The folder of a package that only an extra brings. It is not imported."""
+    found = find_spec(package)
+    if found is None or found.origin is None:
+        raise InputError(f'{purpose} needs {package}; in your clone of fwsim, run: pip install ".[{extra}]"')
+    return Path(found.origin).parent

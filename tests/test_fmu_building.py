@@ -62,7 +62,7 @@ def test_a_mistake_is_named_and_nothing_is_written(flags, message, cli, here):
 
 def test_a_missing_compiler_is_named_with_its_extra(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "ziglang", None)
-    assert "pip install 'fwsim[fmu]'" in cli("fmu", status=2).err
+    assert 'pip install ".[fmu]"' in cli("fmu", status=2).err
 
 
 @pytest.mark.parametrize(("setting", "value"), [("DISABLE_JIT", 1), ("OPT", 0)])

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +12,7 @@ import typer
 from fwsim.cli import options, requests
 from fwsim.cli.options import Text, assignments, text
 from fwsim.cli.printing import as_text, command_line, note, notes, print_json, print_summary, progress, say
-from fwsim.errors import InputError, RunError
+from fwsim.errors import InputError, RunError, need_extra
 
 
 @options.uses(requests.scenario)
@@ -39,8 +38,7 @@ def helics(
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario's plant as a HELICS value federate."""
-    if not find_spec("helics"):
-        raise InputError("this needs HELICS: pip install 'fwsim[helics]'")
+    need_extra("helics", "helics", "a federate")
     from fwsim.archive.reading.archive import is_archive
     from fwsim.interop.helics.configuration import configure
     from fwsim.interop.helics.federate import Federate

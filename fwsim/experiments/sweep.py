@@ -15,13 +15,12 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.util import find_spec
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import fwsim
-from fwsim.errors import AssumptionWarning, InputError, RunError
+from fwsim.errors import AssumptionWarning, InputError, RunError, need_extra
 from fwsim.figures.values import Figures
 from fwsim.files import published, sha256_of
 from fwsim.planning.loading import Table, file_tables, overridden, validated
@@ -192,8 +191,7 @@ def _start_worker(lifeline: Connection) -> None:
 
 
 def _on_cluster(work: dict[Path, Table], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
-    if find_spec("distributed") is None:
-        raise InputError("--scheduler needs fwsim's `cluster` extra: pip install dask distributed")
+    need_extra("cluster", "distributed", "--scheduler")
     import distributed
 
     try:

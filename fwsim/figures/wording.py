@@ -88,7 +88,7 @@ _UNITS = {
     "_pu": "pu",
     "_percent": "%",
 }
-_DECIMALS = {"Hz": 3, "Hz/s": 3, "pu": 4, "%": 1, "": 3}
+_DECIMALS = {"Hz": 3, "Hz/s": 3, "pu": 4, "": 3}
 _SILENT_IF_ZERO = ("idle_s", "aux_kwh")
 
 
@@ -124,6 +124,8 @@ def shown(name: str, value: Any, currency: str = "") -> str:
         return span(value)
     if not unit and isinstance(value, int):
         return f"{value:,}"
+    if unit == "%":
+        return f"{value:z,.1f}%"
     magnitude = math.floor(math.log10(abs(value))) if abs(value) > 1e-9 else 3
     return f"{value:z,.{_DECIMALS.get(unit, min(max(3 - magnitude, 0), 4))}f} {unit}".strip()
 

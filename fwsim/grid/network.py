@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fwsim.errors import InputError, suggest
+from fwsim.errors import InputError, need_extra, suggest
 from fwsim.files import existing_file, sha256_of
 from fwsim.grid.placing import check_supplied, find_bus, unsupplied, voltage_dependent_loads
 from fwsim.grid.profiles import Profiles, carries_profiles, read_profiles
@@ -112,8 +111,7 @@ class Grid:
 
 
 def need_pandapower() -> None:
-    if find_spec("pandapower") is None:
-        raise InputError("power flow needs fwsim's `grid` extra: pip install 'fwsim[grid]'")
+    need_extra("grid", "pandapower", "a power flow")
 
 
 def open_grid(settings: NetworkSettings, net: Any = None) -> Grid:
@@ -188,8 +186,7 @@ def _from_name(name: str, params: dict[str, Any]) -> Any:
 
 
 def _from_simbench(code: str) -> Any:
-    if find_spec("simbench") is None:
-        raise InputError("network.simbench needs fwsim's `simbench` extra: pip install 'fwsim[simbench]'")
+    need_extra("simbench", "simbench", "network.simbench")
     import simbench
 
     codes = simbench.collect_all_simbench_codes()

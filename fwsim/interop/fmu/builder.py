@@ -7,10 +7,9 @@ import tempfile
 import time
 import zipfile
 from collections.abc import Mapping
-from importlib.util import find_spec
 from pathlib import Path
 
-from fwsim.errors import InputError, RunError
+from fwsim.errors import RunError, need_extra
 from fwsim.files import published
 from fwsim.interop.fmu.description import Model, model_description, model_header
 from fwsim.interop.fmu.machine_code import object_file
@@ -22,8 +21,8 @@ _FLAGS = ("-shared", "-std=c2x", "-O2", "-s", "-fvisibility=hidden")
 
 def write_fmu(path: Path, fmi: int, starts: dict[str, float], platforms: Mapping[str, Platform]) -> None:
     """Write an FMU of version `fmi`, with a library for each of the `platforms`."""
-    headers = _package_folder("fmpy") / "c-code"
-    _package_folder("ziglang")  # Say that it is missing now, before the kernels are compiled.
+    headers = need_extra("fmu", "fmpy", "building an FMU") / "c-code"
+    need_extra("fmu", "ziglang", "building an FMU")  # Now, before the kernels are compiled.
     model = Model(_identifier(path), fmi, starts)
     files = {"modelDescription.xml": model_description(model)}
     for platform in platforms.values():
@@ -40,13 +39,6 @@ def _identifier(path: Path) -> str:
     """Some importers look for a library that is named after the file. The name must be one that C allows."""
     name = re.sub(r"\W", "_", path.stem, flags=re.ASCII)
     return name if name[0].isalpha() else f"flywheel_{name}"
-
-
-def _package_folder(name: str) -> Path:
-    found = find_spec(name)
-    if found is None or found.origin is None:
-        raise InputError(f"building an FMU needs {name}; install it with: pip install 'fwsim[fmu]'")
-    return Path(found.origin).parent
 
 
 def _library(model: Model, platform: Platform, headers: Path) -> bytes:
