@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, ValidationError
 from pydantic_core import ErrorDetails
 
 from fwsim.errors import InputError, suggest
@@ -30,6 +30,10 @@ def _seconds(value: Any) -> Any:
     return amount / 1000 if match[2] == "ms" else amount * SECONDS_IN[match[2] or "s"]
 
 
+def _plain_integer(value: Any) -> Any:
+    return int(value) if isinstance(value, np.integer) else value
+
+
 def _not_percent(droop: float) -> float:
     if droop >= 1:
         raise ValueError(f"a droop is a share, such as 0.05 for 5%, not {droop:g}")
@@ -44,6 +48,7 @@ Efficiency = Annotated[Number, Field(gt=0, le=1)]
 Droop = Annotated[Positive, AfterValidator(_not_percent)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
+Bus = Annotated[StrictInt | str, BeforeValidator(_plain_integer)]
 Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_seconds)]
 Delay = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_seconds)]
 DurationOrInfinite = Annotated[float, Field(gt=0), BeforeValidator(_seconds)]
@@ -109,7 +114,9 @@ def duration_s(value: float | str, name: str) -> float:
     """A positive duration, given in seconds or as text like "15min"."""
     try:
         seconds = float(_seconds(value))
-    except (TypeError, ValueError) as error:
+    except TypeError:
+        raise InputError(f"{name} must be seconds, or text like '15min', not {value!r}") from None
+    except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     if not 0 < seconds < math.inf:
         raise InputError(f"{name} must be a positive, finite time, not {value!r}")

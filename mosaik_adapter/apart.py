@@ -12,11 +12,12 @@ from fwsim.errors import InputError
 from fwsim.jit import Records
 from fwsim.model.records import soc_at
 from fwsim.model.slot import EVENT
+from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.feeds import Feed, Playback
 from fwsim.plant.block import Block, Widths
 from fwsim.plant.state import PlantState
 from fwsim.study.recording import Recording
-from mosaik_adapter.base import KW_PER_MW, packed, unpack_into, unpacked
+from mosaik_adapter.base import packed, unpack_into, unpacked
 from mosaik_adapter.remote import Remotes
 from mosaik_adapter.serving import SIMULATORS
 from mosaik_adapter.signal import ATTR_OF

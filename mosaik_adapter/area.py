@@ -4,7 +4,8 @@ from typing import Any
 
 from fwsim.grid.area import AreaSettings, new_area, step_areas
 from fwsim.jit import Floats
-from mosaik_adapter.base import KW_PER_MW, RecordSim
+from fwsim.model.spec import KW_PER_MW
+from mosaik_adapter.base import RecordSim
 
 
 class AreaSim(RecordSim):

@@ -14,8 +14,6 @@ from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats, Records
 from mosaik_adapter.standing import StandingInputs
 
-KW_PER_MW = 1000.0
-
 
 def slot_length_s(sid: str, time_resolution: float, step_size: int) -> float:
     if isinstance(step_size, bool) or not isinstance(step_size, int | np.integer) or step_size < 1:

@@ -14,9 +14,10 @@ from fwsim.control.settings import ServiceSettings
 from fwsim.errors import InputError
 from fwsim.jit import Floats, Records
 from fwsim.model.presets import Device
+from fwsim.model.spec import KW_PER_MW
 from fwsim.schema import Efficiency
 from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
-from mosaik_adapter.base import KW_PER_MW, RecordSim
+from mosaik_adapter.base import RecordSim
 
 _SETTINGS = ServiceSettings.model_fields.keys() - {"name", "dispatch"}
 _SIGNAL_ATTRS = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW], P_load[MW] or P_gen[MW]"}

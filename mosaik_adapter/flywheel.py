@@ -10,9 +10,10 @@ from fwsim.jit import Floats, Records, compiled, entry_point
 from fwsim.model.reactive import reactive_within
 from fwsim.model.records import broken_assumption, new_unit, rpm_at, soc_at, warn_once
 from fwsim.model.slot import EVENT, UNIT, soc_of, step_fleet
+from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.scenario import Started
 from fwsim.schema import Duration, whole_slots
-from mosaik_adapter.base import KW_PER_MW, SlotSim, packed, unpacked
+from mosaik_adapter.base import SlotSim, packed, unpacked
 from mosaik_adapter.fleet import Fleet
 from mosaik_adapter.window import WindowMean
 

@@ -7,8 +7,9 @@ from mosaik_api_v3.types import OutputData, OutputRequest
 
 from fwsim.errors import InputError
 from fwsim.jit import Floats
+from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.feeds import Feed, Playback, Profile, open_feed, read
-from mosaik_adapter.base import KW_PER_MW, SlotSim
+from mosaik_adapter.base import SlotSim
 
 ATTR_OF = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW]"}
 _SLOTS_AHEAD = 1024

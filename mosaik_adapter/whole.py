@@ -9,6 +9,7 @@ from mosaik.starters import PythonStarter
 from mosaik_api_v3.types import CreateResult, InputData, OutputData, OutputRequest
 
 from fwsim.jit import Floats, Records
+from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block
 from fwsim.plant.inputs import Inputs
@@ -17,7 +18,6 @@ from fwsim.plant.process import PlantProcess
 from fwsim.plant.state import PlantState
 from fwsim.study.recording import Recording
 from mosaik_adapter.area import AreaSim
-from mosaik_adapter.base import KW_PER_MW
 from mosaik_adapter.flywheel import FlywheelSim, unit_output
 from mosaik_adapter.signal import ATTR_OF
 from mosaik_adapter.standing import StandingInputs

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 from mosaik_api_v3.types import InputData
 
 from fwsim.jit import Records
+from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block
 from fwsim.plant.state import PlantState
-from mosaik_adapter.base import KW_PER_MW
 from mosaik_adapter.standing import StandingInputs
 
 Entity: TypeAlias = Any

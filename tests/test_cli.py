@@ -54,8 +54,8 @@ def test_archive_has_the_promised_layout(cli, here):
 
 @pytest.mark.parametrize("name", sorted(bundled().keys() - {"feeder"}))
 def test_bundled_scenario_runs_and_says_it_is_synthetic(cli, name):
-    done = cli("run", name, "--duration", "2min", "--json")
-    assert json.loads(done.out)["duration_s"] == 120
+    done = cli("run", name, "--duration", "5min", "--json")
+    assert json.loads(done.out)["duration_s"] == 300
     assert "synthetic" in done.err
     assert "synthetic" in tomllib.loads(bundled()[name].read_text())["description"]
 

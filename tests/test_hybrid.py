@@ -1,5 +1,6 @@
 """Dispatch by charge, and a battery beside the flywheels. Expected values are worked out by hand."""
 
+import itertools
 import os
 
 import numpy as np
@@ -10,6 +11,7 @@ from test_recharge import interrupted_and_resumed
 
 import fwsim
 from fwsim.figures.cycles import DEPTH_EDGES, add_to_count, counted, new_count
+from fwsim.figures.wording import sections
 from fwsim.planning.loading import overridden, read_tables
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -101,6 +103,31 @@ def test_each_covers_for_the_other(wheel, battery):
     assert figures["availability"] == 1
 
 
+@pytest.mark.parametrize(("wheel", "held_back_kw"), [({"power_kw": 8}, 8 / np.e), ({"soc": 0}, 0)])
+def test_flywheels_delay_only_what_they_can_take(wheel, held_back_kw):
+    """With T_cont as long as the slot, the first slot lacks 1 − 1/e of a step."""
+    arrays = follow([-90], flywheel=WHEEL | wheel | {"t_cont_s": 1}, battery=BATTERY, duration_s=1)[1]
+    meter_kw = arrays["power_kw"][0, 0] + arrays["battery/power_kw"][0]
+    assert meter_kw == pytest.approx(-90 + held_back_kw * (np.e - 1))
+
+
+@pytest.mark.parametrize(("battery_kw", "availability"), [(5, 5 / 40), (30, 30 / 40), (40, 1)])
+def test_a_pool_is_available_as_far_as_its_other_stores_can_give_the_reserve(battery_kw, availability):
+    scenario = {"signal": signal_table(".", "frequency", [49.8] * 60), "service": {"reserve_kw": 40}}
+    scenario["service"] |= {"target_soc": 0}
+    figures = fwsim.run(
+        scenario | {"flywheel": WHEEL | {"soc": 0}, "battery": BATTERY | {"power_kw": battery_kw}}
+    )
+    assert (figures["availability"], figures["delivered_share"]) == pytest.approx((availability,) * 2)
+
+
+def test_a_peak_is_compared_with_no_plant_and_a_share_with_the_battery_alone():
+    figures = fwsim.run("peak-shaving", overrides={"duration_s": 300, "battery": BATTERY})
+    labels = [label for label, _ in sections(figures)["Service"]]
+    assert labels[labels.index("Peak") + 1] == "… without the plant"
+    assert labels[labels.index("Share delivered") + 1] == "… without flywheels"
+
+
 def test_a_plant_whose_stores_are_both_empty_fails():
     """12.5 kWh and 2.5 kWh last 540 s at 100 kW."""
     figures = follow([-100] * 1080, flywheel=WHEEL, battery=BATTERY | {"capacity_kwh": 5})[0]
@@ -163,6 +190,7 @@ def test_the_case_without_is_the_run_of_the_battery_alone():
     assert arrays["battery/soc_without"] == pytest.approx(alone_arrays["battery/soc"], abs=1e-12)
     assert figures["battery_throughput_without_kwh"] == pytest.approx(alone["battery_throughput_kwh"])
     assert figures["battery_throughput_kwh"] < 0.9 * figures["battery_throughput_without_kwh"]
+    assert arrays["battery/baseline_without_kw"] == pytest.approx(alone_arrays["control/baseline_kw"])
     for case in ("", "_without"):
         power_kw, soc = arrays[f"battery/power{case}_kw"], np.r_[0.5, arrays[f"battery/soc{case}"]]
         assert figures[f"battery_cycles_by_depth{case}"] == pytest.approx(by_depth(soc)[0])
@@ -193,6 +221,9 @@ def test_a_function_commands_the_whole_of_a_pooled_plant():
     scenario = {"duration_s": 3, "flywheel": WHEEL | {"soc": 0.1}, "battery": BATTERY}
     arrays = run_to_arrays(scenario, controller=lambda time_s, signal, soc: 100 * soc)[1]
     assert arrays["power_kw"][0, 0] + arrays["battery/power_kw"][0] == pytest.approx(42)
+    calls = itertools.count()
+    arrays = run_to_arrays(scenario, controller=lambda *_: next(calls))[1]
+    assert arrays["control/request_kw"].tolist() == arrays["battery/power_without_kw"].tolist() == [0, 1, 2]
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_every_figure_follows_from_the_meter(name, recharge, gap):
     if name != "peak-shaving" or "battery" in scenario or "dispatch" in service:
         np.testing.assert_allclose(arrays["control/request_kw"], request, atol=1e-8)
     assert arrays["control/baseline_kw"].any() == (
-        recharge == "operator" and name not in ("ffr", "peak-shaving")
+        recharge == "operator" and name not in ("ffr", "peak-shaving", "follow")
     )
     expected = operators_figures(name, request, meter, arrays["control/baseline_kw"], present)
     assert {key: figures[key] for key in expected} == pytest.approx(expected, rel=1e-8, abs=1e-8)
@@ -131,6 +131,23 @@ def test_a_plant_that_delivers_but_strays_does_not_pass():
     )
     assert figures["delivered_share"] > 0.95
     assert [good for good, _ in verdict(figures)][:3] == [True, False, None]
+
+
+def test_a_schedule_cannot_be_traded_away():
+    """Half a wheel holds 12.5 kWh of the 480 that are asked for."""
+    scenario = {"signal": {"synthetic": "step", "peak_kw": -20}, "slot_s": 60, "duration_s": "1d"}
+    figures = fwsim.run(scenario | {"service": {"recharge": "operator"}})
+    assert figures["delivered_share"] < 12.5 / 480
+    assert verdict(figures)[0][0] is False
+
+
+def test_a_plant_that_itself_breaks_the_peak_limit_fails():
+    scenario = {"signal": {"synthetic": "step", "peak_kw": 99, "at_s": 10}, "duration_s": 20}
+    figures = fwsim.run(
+        scenario | {"service": {"name": "peak-shaving", "limit_kw": 100}, "flywheel": {"soc": 0.2}}
+    )
+    assert figures["peak_kw"] > 105
+    assert [good for good, text in verdict(figures) if text.startswith("The peak")] == [False]
 
 
 def test_what_one_unit_gives_another_is_neither_drawn_nor_delivered():

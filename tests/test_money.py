@@ -56,6 +56,14 @@ def test_steering_that_takes_the_response_back_is_not_paid():
     assert run([49.8, 49.8], {"reserve_price_per_mw_h": 100}, {}, service=service)["reserve_income"] < 0.05
 
 
+def test_a_small_request_that_is_not_delivered_is_not_paid():
+    """`dc` asks for 2.5% of the reserve, which lies within the tolerance, and steering takes half of it back."""
+    wheel = IDEAL | {"capacity_kwh": 1e9, "soc": 0.25}
+    service = {"name": "dc", "reserve_kw": 40, "manage_soc": True, "soc_time_s": 1.8e12}
+    figures = run([49.8925] * 2, {"reserve_price_per_mw_h": 100}, wheel, service=service)
+    assert (figures["delivered_share"], figures["reserve_income"]) == pytest.approx((0.5, 4))
+
+
 def test_a_gap_is_not_paid_and_the_auxiliaries_are():
     frequency = [50] * 100 + [float("nan")] * 160 + [50] * 100
     economics = {"reserve_price_per_mw_h": 90, "energy_price_per_mwh": 500}
@@ -100,6 +108,11 @@ def test_size_takes_a_figure_of_the_battery(cli):
     )
     reversals = {row["count"]: row["battery_reversals"] for row in found["curve"]}
     assert reversals[found["count"]] <= 25 < reversals[found["count"] - 1]
+
+
+def test_size_answers_0_if_the_battery_alone_will_do(cli):
+    flags = ("--duration", "10min", "--target", "delivered_share>=0.99", "--plot", "size.html", "--json")
+    assert json.loads(cli("size", "hybrid", *flags).out)["count"] == 0
 
 
 @pytest.mark.parametrize(

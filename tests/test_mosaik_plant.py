@@ -10,6 +10,7 @@ from support import DATA, IDEAL, ROOT, arrays_of, needs_grid, run_to_arrays, she
 from test_mosaik_processes import assert_identical, served
 
 import fwsim
+from fwsim.figures.verdict import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -55,6 +56,19 @@ def test_outputs_are_the_steps_means_extremes_and_end_state():
     }
     for attr, values in expected.items():
         assert np.ravel(seen[attr]) == pytest.approx(values, abs=1e-14), attr
+
+
+def test_a_schedule_that_is_not_kept_fails_the_verdict():
+    """An hour at 100 kW, from a wheel that holds 12.5 kWh."""
+    with new_world() as world:
+        scenario = {"flywheel": IDEAL | {"capacity_kwh": 25}}
+        plant = world.start("Plant", step_size=900).Plant(scenario=scenario, archive="plant.h5")
+        order = world.start("Signal", step_size=900).Signal(synthetic="step", scale=-1)
+        world.connect(order, plant, ("P[MW]", "P_set[MW]"))
+        world.run(3600, print_progress=False)
+    figures = figures_of("plant.h5")
+    assert (figures["declared_kwh"], figures["declared_missed_kwh"]) == pytest.approx((100, 87.5))
+    assert [good for good, text in verdict(figures) if "declared" in text] == [False]
 
 
 def test_the_world_gives_signal_schedule_and_voltage():

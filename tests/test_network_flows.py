@@ -249,7 +249,7 @@ def test_a_skipped_step_is_nan_and_the_next_starts_afresh(solver):
 
 def test_a_divergence_without_the_plant_is_named():
     study = Study(feeder(), [(4, 1e6, 0)], [Demand(4, 1)])
-    with pytest.raises(Diverged, match="without the flywheels failed in the step from 60 s to 120 s"):
+    with pytest.raises(Diverged, match="without the plant failed in the step from 60 s to 120 s"):
         study.add([0, -1e5], [0, 1e5])
 
 

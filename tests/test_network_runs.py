@@ -126,7 +126,7 @@ def test_a_divergence_keeps_what_came_before_and_its_advice_works(cli, engine):
     assert len(arrays_of("run.h5")["grid/import_kw"]) == 2
     advice = shlex.split(re.search(r"--set \S+ --force", message)[0])
     summary = " ".join(cli("run", "run.toml", "-o", "run.h5", *advice).out.split())
-    assert "1 power flow diverged (1 without the flywheels)" in summary
+    assert "1 power flow diverged (1 without the plant)" in summary
     assert np.isnan(arrays_of("run.h5")["grid/import_kw"]).tolist() == [False, False, True, False]
     cli("report", "run.h5")
 
@@ -182,9 +182,9 @@ def test_feeder_raises_the_lowest_voltage():
     ("load_kw", "command_kw", "mark", "text"),
     [
         (10, 20, True, "Every voltage stays within its band, and nothing is overloaded."),
-        (150, 60, False, "A line or transformer is overloaded for 2 s, against 0 s without the flywheels."),
-        (200, -60, True, "A line or transformer is overloaded for 0 s, against 2 s without the flywheels."),
-        (220, -10, None, "A line or transformer is overloaded for 2 s, against 2 s without the flywheels."),
+        (150, 60, False, "A line or transformer is overloaded for 2 s, against 0 s without the plant."),
+        (200, -60, True, "A line or transformer is overloaded for 0 s, against 2 s without the plant."),
+        (220, -10, None, "A line or transformer is overloaded for 2 s, against 2 s without the plant."),
     ],
 )
 def test_the_verdict_blames_the_plant_for_what_it_adds(load_kw, command_kw, mark, text):
@@ -202,9 +202,9 @@ def test_the_charts_keep_the_extremes_and_a_name_stays_text():
     figures, arrays = run_to_arrays(scenario(commands, bus=4), network=net)
     with fwsim.open_archive("run.h5") as archive:
         band, duration, drawing = network_plots(archive).values()
-    lowest, highest = (trace.y for trace in band.data if trace.name == "With flywheels")
+    lowest, highest = (trace.y for trace in band.data if trace.name == "With the plant")
     assert (lowest.min(), highest.max()) == (figures["voltage_min_pu"], figures["voltage_max_pu"])
-    (curve,) = (trace for trace in duration.data if trace.name == "With flywheels")
+    (curve,) = (trace for trace in duration.data if trace.name == "With the plant")
     falling = np.sort(arrays["grid/line_loading_percent"][:, 0])[::-1]
     assert curve.y == pytest.approx(falling[np.minimum(np.rint(60 * curve.x), 4999).astype(int)], abs=0.0051)
     texts = [text for trace in drawing.data for text in trace.text or ()]

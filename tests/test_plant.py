@@ -79,3 +79,24 @@ def test_a_refused_span_leaves_the_plant_as_it_was(seconds, inputs, message):
     with pytest.raises(fwsim.InputError, match=message):
         plant.advance(seconds, **inputs)
     assert np.array_equal(plant.advance(4).soc, run_to_arrays(scenario)[1]["soc"][2:])
+
+
+def test_steering_never_undoes_a_schedule():
+    plant = fwsim.Plant(
+        {"service": {"name": "ffr", "reserve_kw": 50}, "flywheel": IDEAL | {"capacity_kwh": 25}}
+    )
+    assert plant.advance(600, frequency_hz=50, schedule_kw=-50).meter_kw == pytest.approx(-50)
+
+
+@pytest.mark.parametrize(("load_kw", "schedule_kw"), [(50, 30), (90, 30), (150, -20)])
+def test_peak_shaving_counts_a_schedule_against_its_limit(load_kw, schedule_kw):
+    plant = fwsim.Plant(
+        {"service": {"name": "peak-shaving", "limit_kw": 100}, "flywheel": IDEAL | {"soc": 0.1}}
+    )
+    assert load_kw + plant.advance(5, load_kw=load_kw, schedule_kw=schedule_kw).meter_kw == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("span", "message"), [(None, "must be seconds"), (1e13, "would not fit in memory")])
+def test_an_impossible_span(span, message):
+    with pytest.raises(fwsim.InputError, match=message):
+        fwsim.Plant("fcr-day").advance(span)

@@ -164,6 +164,25 @@ def test_eligible_is_the_lesser_of_both_rules():
     assert run([50, 50], {"name": "fcr"})[0]["eligible_reserve_kw"] == 50
 
 
+def test_a_torque_limit_takes_the_slow_part_of_the_store_from_the_energy_rule():
+    """At 50 kW the speed must stay above half of rpm_base, which leaves 25 kWh of 33.3 for 15 min each way."""
+    wheel = IDEAL | {
+        "rpm_min": 1000,
+        "rpm_max": 16000,
+        "rpm_base": 16000,
+        "capacity_kwh": 100 / 3 * 255 / 256,
+    }
+    assert run([50, 50], {"name": "fcr"}, wheel=wheel)[0]["eligible_reserve_kw"] == pytest.approx(50)
+
+
+@pytest.mark.parametrize(("direction", "soc"), [("up", 0.9), ("down", 0.1)])
+def test_a_shift_never_declares_what_a_store_at_its_limit_could_not_take(direction, soc):
+    service = {"name": "fcr-d", "direction": direction, "reserve_kw": 75}
+    figures, arrays = run([50] * 7200, service, soc, wheel={"t_cont_s": 0})
+    assert figures["declared_kwh"] > 1
+    assert arrays["power_kw"][:, 0] == pytest.approx(arrays["control/baseline_kw"])
+
+
 def interrupted_and_resumed(scenario, slots):
     """Stops at the first checkpoint after `slots`."""
     watch = Watch()

@@ -95,7 +95,7 @@ def test_grid_results_are_drawn(cli, show):
     cli("run", "feeder", "--duration", 30)
     cli("report", "feeder.h5")
     lowest = arrays_of("feeder.h5")["grid/voltage_pu"].min(axis=1)
-    assert traces(show("feeder.html"))["With flywheels", "y6"][:3].tolist() == lowest.tolist()
+    assert traces(show("feeder.html"))["With the plant", "y6"][:3].tolist() == lowest.tolist()
 
 
 def test_studies_draw_their_plots(cli, show):

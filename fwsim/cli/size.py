@@ -42,7 +42,7 @@ def size(
         table.append(
             [
                 str(count),
-                *(shown(name, figures[name], figures.get("currency", "")) for name in names),
+                *(shown(name, figures.get(name), figures.get("currency", "")) for name in names),
                 "met" * goal.met_by(figures),
             ]
         )
@@ -52,7 +52,7 @@ def size(
         answer += verdict(found.tried[found.fewest])
         _warn_if_underrated(found.fewest, found.tried[found.fewest], found.rating_each_kw)
     if path:
-        values = {count: figures[goal.figure] for count, figures in found.tried.items()}
+        values = {count: figures.get(goal.figure) for count, figures in found.tried.items()}
         page.write_page(
             path,
             "How many flywheels?",

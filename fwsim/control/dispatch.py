@@ -166,13 +166,16 @@ def _settled(value_kw: float) -> float:
 
 @inlined
 def flywheels_part(
-    p: Record, battery: Record, total_kw: float, request_kw: float, soc: float
+    p: Record, units: Records, battery: Record, total_kw: float, request_kw: float, soc: float
 ) -> tuple[float, float]:
     """The flywheels' command, and their upkeep: the fast part, upkeep, and what the battery cannot do."""
     p.slow_kw = _settled(p.slow_kw + (request_kw - p.slow_kw) * p.split_gain)
-    fast_kw = request_kw - p.slow_kw
-    p.lagging_kw = (fast_kw - p.fast_kw) * p.lag_share
-    p.fast_kw = _settled(fast_kw + (p.fast_kw - fast_kw) * p.carry)
+    fast_kw, able_kw = request_kw - p.slow_kw, 0.0
+    for n in range(len(units)):
+        able_kw += _most_kw(units[n], fast_kw)
+    taken_kw = within(fast_kw, able_kw)  # The battery has the rest at once, so only this part lags.
+    p.lagging_kw = (taken_kw - p.fast_kw) * p.lag_share
+    p.fast_kw = _settled(taken_kw + (p.fast_kw - taken_kw) * p.carry)
     upkeep_kw = within(p.cover_kw + (p.target_soc - soc) * p.upkeep_kw_per_soc, p.rating_kw)
     wanted_kw = total_kw - fast_kw - upkeep_kw
     return total_kw - within(wanted_kw, _most_kw(battery, wanted_kw)), upkeep_kw

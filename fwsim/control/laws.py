@@ -171,14 +171,14 @@ def _smooth(c: Record, generation_kw: float, steer_kw: float) -> tuple[float, fl
 
 
 @inlined
-def decide(c: Record, signal: float, coverage: float, soc: float) -> tuple[float, float]:
-    """The service's request and the instant steering for one slot, in kW."""
+def decide(c: Record, signal: float, coverage: float, soc: float, schedule_kw: float) -> tuple[float, float]:
+    """The service's request and the instant steering for one slot, in kW. A schedule comes on top of both."""
     c.triggered_slots += 1
     if coverage == 0 or (coverage < 1 and c.law in (Law.INERTIA, Law.SMOOTH)):
         c.last = math.nan  # The edge of a gap is no real change of the signal.
         return 0.0, 0.0
     steer = c.cover_kw + c.cover_kw_per_soc * soc + (c.target_soc - soc) * c.steer_kw_per_soc
-    steer = within(steer, c.free_kw)
+    steer = within(steer, c.free_kw) if steer * schedule_kw >= 0 else 0.0  # Else it would undo the schedule.
 
     if c.law == Law.CURVE:
         return c.reserve_kw * _curve_share(c, signal - c.nominal_hz), steer
@@ -191,10 +191,10 @@ def decide(c: Record, signal: float, coverage: float, soc: float) -> tuple[float
         share = _fast_share(c, low)
         return -c.reserve_kw * share, 0.0 if low or share > 0 else steer
     if c.law == Law.PEAK:
-        room = c.limit_kw - c.share * signal - c.aux_kw
+        room = c.limit_kw - c.share * signal - c.aux_kw - schedule_kw
         return (max(room, -c.reserve_kw), 0.0) if room < 0 else (0.0, min(steer, room))
     if c.law == Law.SMOOTH:
-        return _smooth(c, c.share * signal, steer)
+        return _smooth(c, c.share * signal - schedule_kw, steer)
     request = within(c.share * signal, c.reserve_kw) if c.law == Law.FOLLOW else c.given_kw
     return request, within(steer, max(c.rating_kw - abs(request), 0.0))
 

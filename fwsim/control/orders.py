@@ -24,10 +24,11 @@ def order_of(
     signal: float,
     coverage: float,
     soc: float,
+    schedule_kw: float,
 ) -> Order:
     """Step controller `n`. With None for `rules`, their code is not compiled."""
     c = controllers[n]
-    request_kw, steering_kw = decide(c, signal, coverage, soc)
+    request_kw, steering_kw = decide(c, signal, coverage, soc, c.share * schedule_kw)
     baseline_kw = 0.0
     if rules is not None:
         rule = rules[n]
@@ -51,5 +52,5 @@ def order_all(
 ) -> None:
     """One slot of every controller. `orders` gets a row for each field of an `Order`."""
     for n in range(len(controllers)):
-        order = order_of(controllers, rules, memory, n, signals[n], coverages[n], socs[n])
+        order = order_of(controllers, rules, memory, n, signals[n], coverages[n], socs[n], 0.0)
         orders[0, n], orders[1, n], orders[2, n] = order

@@ -68,7 +68,8 @@ def new_rule(
     fields = {"most_kw": most_kw(settings, spec, share), "period": period}
     if isinstance(rule, Shift):
         soc_per_s = reserve_kw / SECONDS_PER_HOUR / spec.capacity_kwh
-        return record_of(RULE, fields | {"kind": SHIFT} | _thresholds(settings, rule, soc_per_s))
+        window_soc = fields["most_kw"] * SHIFT_WINDOW_S / SECONDS_PER_HOUR / spec.capacity_kwh
+        return record_of(RULE, fields | {"kind": SHIFT} | _thresholds(settings, rule, soc_per_s, window_soc))
 
     lead = math.ceil((rule.lead_s if settings.lead_s is None else settings.lead_s) / slot_s - 1e-9)
     to_block = math.ceil(-clock_s % rule.block_s / slot_s - 1e-9) % period
@@ -83,12 +84,18 @@ def new_rule(
     return record_of(RULE, fields)
 
 
-def _thresholds(settings: ServiceSettings, rule: Shift, soc_per_s: float) -> dict[str, float]:
-    """Endurances as SoC. Normal management never passes the target, which a small store would else do."""
-    low, high = {}, {}
+def _thresholds(
+    settings: ServiceSettings, rule: Shift, soc_per_s: float, window_soc: float
+) -> dict[str, float]:
+    """Endurances as SoC. Normal management never passes the target, which a small store would else do.
+
+    The moving mean goes on for a while after management stops, so `window_soc` of room is kept for it.
+    """
+    low, high, room = {}, {}, min(window_soc, 0.5)
+    aim_soc = min(max(settings.aim_soc, room), 1 - room)
     for name, endurance_s in (("start", rule.start_s), ("stop", rule.stop_s)):
-        low[f"low_{name}"] = min(endurance_s * soc_per_s, settings.aim_soc)
-        high[f"high_{name}"] = max(1 - endurance_s * soc_per_s, settings.aim_soc)
+        low[f"low_{name}"] = min(endurance_s * soc_per_s, aim_soc)
+        high[f"high_{name}"] = max(1 - endurance_s * soc_per_s, aim_soc)
     for name, endurance_s in (("start", ALERT_START_S), ("stop", ALERT_STOP_S)):
         low[f"low_alert_{name}"] = min(endurance_s * soc_per_s, 1.0)
         high[f"high_alert_{name}"] = max(1 - endurance_s * soc_per_s, 0.0)

@@ -48,7 +48,7 @@ class Service(NamedTuple):
     energy_rule_s: float | None = None  # how long the whole reserve must last
     headroom: float = 1.0  # the power rule: the rating needed for each kW of reserve
     headroom_in_energy_rule: bool = False
-    recharge: Trades | Shift | None = None  # None where steering is what an operator would allow
+    recharge: Trades | Shift | None = None  # None where no baseline can be declared
     directional: bool = False  # it may be sold upward or downward alone
     keys: tuple[str, ...] = ()  # the settings that only this service has
 
@@ -126,7 +126,8 @@ SERVICES = {
     "regulation": Service(
         "Regulation as at PJM: +1 is inject", Law.REGULATION, "regulation", recharge=QUARTER_HOURS
     ),
-    "follow": Service("Follow a power schedule", Law.FOLLOW, "power", recharge=QUARTER_HOURS),
+    # A schedule is itself the declared power, so a trade beside it would only hide that it was not kept.
+    "follow": Service("Follow a power schedule", Law.FOLLOW, "power"),
     "peak-shaving": Service("Keep a load under a limit", Law.PEAK, "power", keys=("limit_kw",)),
     "smoothing": Service(
         "Keep generation within a ramp limit", Law.SMOOTH, "power", keys=("ramp_kw_per_s", "ramp_margin")

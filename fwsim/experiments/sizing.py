@@ -47,7 +47,7 @@ class Target(NamedTuple):
         return f"{self.figure} {self.relation} {self.level:g}"
 
     def met_by(self, figures: Figures) -> bool:
-        return figures[self.figure] is not None and _RELATIONS[self.relation](
+        return figures.get(self.figure) is not None and _RELATIONS[self.relation](
             figures[self.figure], self.level
         )
 
@@ -80,14 +80,19 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
             tried[count] = Study(plan_for(count), watch).execute()
         return target.met_by(tried[count])
 
-    fewest = _fewest(meets, most)
+    fewest = 0 if scenario.battery and meets(0) else _fewest(meets, most)
     if fewest is not None:
         for larger in (fewest + 1, math.ceil(1.5 * fewest), 2 * fewest):  # To show what more would buy.
             meets(min(larger, most))
     elif tried[most]["empty_s"] and not service.manages:
         notes.append("the standing loss empties a plant of any size in time; try --recharge operator")
     each_kw = math.fsum(unit.spec.power_kw for unit in plan_for(1).units)
-    return Sizing(fewest, dict(sorted(tried.items())), notes_on(plan_for(fewest or most)) + notes, each_kw)
+    return Sizing(
+        fewest,
+        dict(sorted(tried.items())),
+        notes_on(plan_for(most if fewest is None else fewest)) + notes,
+        each_kw,
+    )
 
 
 def _with_count(scenario: Scenario, count: int) -> Scenario:

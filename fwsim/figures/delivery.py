@@ -4,6 +4,7 @@ The answer is the metered power, less the auxiliaries and less the baseline that
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,15 +24,23 @@ SHORTFALL_TOLERANCE = 0.05
 _AT_LIMIT = 1e-9  # of SoC
 
 _TERMS = record_type(
-    *("aux_kw", "tolerance_kw", "battery_weight"),
+    *("aux_kw", "tolerance_kw", "battery_weight", "rating_kw", "reserve_kw"),
     **dict.fromkeys(("one_way", "may_charge", "may_discharge", "pooled", "holds_back"), "i8"),
 )
 _SUMS = record_type(
     *("slots", "idle_slots", "idle_full_slots", "idle_empty_slots", "blocked_slots", "soc_min", "soc_max"),
     *("requested", "missed", "error", "missed_without", "managed_in", "managed_out"),  # sums of kW
+    *("declared", "declared_missed"),  # the same
     # 0 in a run that version 0.1 began. That counted steering as declared, and the run must end as it began.
     at_meter="i8",
 )
+
+
+class Judged(NamedTuple):
+    """For each slot of a block."""
+
+    served: Floats  # the share of it in which the plant could answer, and did so within the tolerance
+    missed_kw: Floats
 
 
 @inlined
@@ -43,23 +52,30 @@ def _missed_kw(request_kw: float, answer_kw: float) -> float:
 def _limits(
     s: Record, t: Record, socs: Floats, battery_socs: Floats, k: int, weights: Floats
 ) -> tuple[float, float]:
-    """The shares of the plant that end slot `k` full and empty. A pooled plant is so as a whole, or not."""
-    full = empty = pooled_soc = 0.0
+    """The shares of the plant's rating that end slot `k` full and empty."""
+    full, empty, margin = 0.0, 0.0, _AT_LIMIT * t.pooled
     for n in range(len(weights)):
         soc = socs[k, n]
         s.soc_min, s.soc_max = min(s.soc_min, soc), max(s.soc_max, soc)
-        full, empty = full + weights[n] * (soc >= 1), empty + weights[n] * (soc <= 0)
-        pooled_soc += weights[n] * soc
-    if not t.pooled:
-        return full, empty
+        full, empty = full + weights[n] * (soc >= 1 - margin), empty + weights[n] * (soc <= margin)
     if t.battery_weight:
-        pooled_soc += t.battery_weight * battery_socs[k, 0]
-    return 1.0 * (pooled_soc >= 1 - _AT_LIMIT), 1.0 * (pooled_soc <= _AT_LIMIT)
+        full += t.battery_weight * (battery_socs[k, 0] >= 1 - margin)
+        empty += t.battery_weight * (battery_socs[k, 0] <= margin)
+    return full, empty
+
+
+@inlined
+def _uncovered(t: Record, stuck: float, request_kw: float) -> float:
+    """The share of its duty that a pool cannot do, if the share `stuck` of its rating is at a limit."""
+    if stuck >= 1 - _AT_LIMIT:
+        return 1.0
+    duty = min((t.reserve_kw or abs(request_kw)) / t.rating_kw, 1.0)
+    return float(1 - (1 - stuck) / duty) if duty > 1 - stuck + _AT_LIMIT else 0.0
 
 
 @lean
 def _add_slots(
-    sums: Records, terms: Records, block: Block, weights: Floats, answers: Floats, served: Floats
+    sums: Records, terms: Records, block: Block, weights: Floats, answers: Floats, judged: Judged
 ) -> None:
     s, t = sums[0], terms[0]
     for k in range(len(answers)):
@@ -72,11 +88,17 @@ def _add_slots(
             s.error += abs(answer - request)
         s.managed_in += max(block.managed_kw[k], 0.0)
         s.managed_out += max(-block.managed_kw[k], 0.0)
+        s.declared += abs(block.baseline_kw[k])
+        if request == 0:  # Else a broken baseline shows in the answer.
+            s.declared_missed += _missed_kw(block.baseline_kw[k], block.meter_kw[k] - t.aux_kw)
         if block.battery_kw.shape[1] > 1:
             s.missed_without += _missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
 
         full, empty = _limits(s, t, block.soc, block.battery_soc, k, weights)
         at_limit = full * t.may_charge + empty * t.may_discharge
+        if t.pooled and at_limit:  # The other stores step in, as far as their ratings allow.
+            full_share = _uncovered(t, full * t.may_charge, max(request, 0.0))
+            at_limit = max(full_share, _uncovered(t, empty * t.may_discharge, min(request, 0.0)))
         s.idle_slots += 1 - coverage
         s.idle_full_slots += (1 - coverage) * full
         s.idle_empty_slots += (1 - coverage) * empty
@@ -89,7 +111,8 @@ def _add_slots(
             and min(missed, _missed_kw(request, request + steering)) > t.tolerance_kw
         ):
             s.blocked_slots += coverage * (1 - at_limit)
-        answers[k], served[k] = answer, coverage * (1 - at_limit) * (missed <= t.tolerance_kw)
+        answers[k], judged.missed_kw[k] = answer, missed
+        judged.served[k] = coverage * (1 - at_limit) * (missed <= t.tolerance_kw)
     s.slots += len(answers)
 
 
@@ -97,11 +120,13 @@ class Delivery:
     def __init__(self, plan: Plan, first: PlantState) -> None:
         self._plan, self._settings = plan, plan.scenario.service
         settings, pooled, whole = self._settings, plan.scenario.pooled, plan.whole
-        self._weights = first.units["capacity_kwh"] / whole.capacity_kwh if pooled else np.array(plan.shares)
+        self._weights = first.units["rating_kw"] / whole.power_kw if pooled else np.array(plan.shares)
         terms = {
             "aux_kw": whole.aux_kw,
             "tolerance_kw": SHORTFALL_TOLERANCE * plan.reserve_kw,
-            "battery_weight": plan.battery.capacity_kwh / whole.capacity_kwh if plan.battery else 0.0,
+            "battery_weight": plan.battery.power_kw / whole.power_kw if plan.battery else 0.0,
+            "rating_kw": whole.power_kw,
+            "reserve_kw": plan.reserve_kw if settings.service.has_reserve else 0.0,
             "one_way": settings.service.one_way,
             "may_charge": settings.may_charge,
             "may_discharge": settings.may_discharge,
@@ -125,15 +150,14 @@ class Delivery:
     def at_meter(self) -> bool:
         return bool(self.state["sums"]["at_meter"][0])
 
-    def add(self, block: Block) -> Floats:
-        """Returns the share of each slot in which the service was delivered."""
-        answers, served = np.empty((2, block.slots))
-        _add_slots(self.state["sums"], self._terms, block, self._weights, answers, served)
+    def add(self, block: Block) -> Judged:
+        answers, served, missed_kw = np.empty((3, block.slots))
+        judged = Judged(served, missed_kw)
+        _add_slots(self.state["sums"], self._terms, block, self._weights, answers, judged)
         if self._settings.service.law == Law.REGULATION:
             called = block.coverage > 0
             add_to_scores(self.state["scores"], block.request_kw[called], answers[called], self._plan.slot_s)
-        shares: Floats = served
-        return shares
+        return judged
 
     def figures(self, units: Records) -> Figures:
         plan, settings, sums = self._plan, self._settings, self.state["sums"][0]
@@ -154,6 +178,9 @@ class Delivery:
             "delivered_share": 1 - ratio(sums["missed"], sums["requested"]),
             "tracking": 1 - ratio(sums["error"], sums["requested"]),
         }
+        if sums["declared"]:
+            figures["declared_kwh"] = sums["declared"] * hours
+            figures["declared_missed_kwh"] = sums["declared_missed"] * hours
         if plan.battery and plan.units:
             figures["delivered_share_without"] = 1 - ratio(sums["missed_without"], sums["requested"])
         if settings.manages:

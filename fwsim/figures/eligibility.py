@@ -41,7 +41,13 @@ def _lasting_kw(plan: Plan, rule_s: float, after_losses: bool) -> float:
     def own_kw(spec: FlywheelSpec) -> float:
         e_c, e_d = (spec.charge_efficiency, 1 / spec.discharge_efficiency) if after_losses else (1.0, 1.0)
         kwh_per_kw = rule_s / SECONDS_PER_HOUR * (e_c * settings.may_charge + e_d * settings.may_discharge)
-        return min(spec.capacity_kwh / kwh_per_kw, spec.power_kw)
+        most_kw = min(spec.capacity_kwh / kwh_per_kw, spec.power_kw)
+        if spec.rpm_base is None:
+            return most_kw
+        # Below rpm_base, a power P needs the energy `kwh_per_kw2` × P² in the rotor, which then is of no use.
+        kwh_per_kw2 = spec.energy_max_kwh * (spec.rpm_base / spec.rpm_max / spec.power_kw) ** 2
+        root = math.sqrt(kwh_per_kw**2 + 4 * kwh_per_kw2 * spec.energy_max_kwh)
+        return min(most_kw, 2 * spec.energy_max_kwh / (kwh_per_kw + root))
 
     parts_kw = [own_kw(unit.spec) for unit in plan.units]
     if settings.dispatch == "rating":  # The unit that is the first to fall short of its share decides.

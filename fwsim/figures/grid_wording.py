@@ -26,11 +26,11 @@ def network_verdict(
 ) -> Iterator[tuple[bool | None, str]]:
     """What the plant does to the network. Each sentence is marked as good, bad or neither."""
     if changes := [*_changes(figures, say)]:
-        yield None, f"With the flywheels, {', and '.join(changes)}."
+        yield None, f"With the plant, {', and '.join(changes)}."
     yield from _limits(figures, say)
     with_plant, without = figures.get("diverged_steps", 0), figures.get("diverged_steps_without", 0)
     if with_plant or without:
-        aside = f" ({without:,} without the flywheels)" if "diverged_steps_without" in figures else ""
+        aside = f" ({without:,} without the plant)" if "diverged_steps_without" in figures else ""
         flows = "power flow" if with_plant == 1 else "power flows"
         yield False, f"{with_plant:,} {flows} diverged{aside}. The network's figures leave those steps out."
 
@@ -59,7 +59,7 @@ def _limits(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[t
             mark = False if time_s > before_s else None if time_s else True
             yield (
                 mark,
-                f"{what} for {say(f'{name}_s')}, against {say(f'{name}_without_s')} without the flywheels.",
+                f"{what} for {say(f'{name}_s')}, against {say(f'{name}_without_s')} without the plant.",
             )
     complete = not figures.get("diverged_steps")
     if times_s == [0, 0] and complete and not any(figures.get(f"{name}_without_s") for name in _LIMITS):

@@ -33,13 +33,13 @@ class Tally:
             self.state |= part.state if part else {}
 
     def add(self, block: Block) -> None:
-        first, served = self._delivery.slots, self._delivery.add(block)
+        first, judged = self._delivery.slots, self._delivery.add(block)
         self._books.add(block)
         self._courses.add(block)
         if self._duty:
             self._duty.add(block)
         if self._money:
-            self._money.add(block, first, served)
+            self._money.add(block, first, judged)
 
     def add_events(self, log: Records) -> None:
         self.state["arrivals"] += np.bincount(log["kind"], minlength=len(KINDS))

@@ -23,13 +23,13 @@ def verdict(figures: Mapping[str, Any]) -> list[Sentence]:
     def say(name: str) -> str:
         return shown(name, figures[name], figures.get("currency", ""))
 
-    parts = (_delivery, _caveats, _eligibility, _service, _area, network_verdict, _battery, _money)
+    parts = (_delivery, _declared, _caveats, _eligibility, _service, _area, network_verdict, _battery, _money)
     return [line for part in parts for line in part(figures, say)] if figures else []
 
 
 def _delivery(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
     if figures["delivered_share"] is None:
-        yield None, f"Nothing was asked of the plant in {say('duration_s')}."
+        yield None, f"The service asked nothing of the plant in {say('duration_s')}."
         return
     good = figures["delivered_share"] >= _GOOD_DELIVERY and figures["availability"] >= _GOOD_AVAILABILITY
     text = f"The plant delivered {say('delivered_share')} of what was asked in {say('duration_s')}"
@@ -50,6 +50,12 @@ def _delivery(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator
         yield None, f"{text} To recharge by the operator's rules, use --recharge operator."
 
 
+def _declared(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
+    if figures.get("declared_missed_kwh", 0) > (1 - _GOOD_DELIVERY) * figures.get("declared_kwh", 0):
+        text = f"It missed {say('declared_missed_kwh')} of the {say('declared_kwh')}"
+        yield False, f"{text} that it had declared as its baseline or schedule."
+
+
 def _caveats(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
     if "judged_at" not in figures:
         text = "These figures use the old definition of version 0.1, which leaves steering out of the answer"
@@ -58,7 +64,10 @@ def _caveats(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[
             f"{text} and can overstate what the meter saw. Run the archive again to judge it at the meter.",
         )
     if figures["idle_s"]:
-        yield None, f"For {say('idle_s')} there was no signal. The plant idled, and that time is not judged."
+        yield (
+            None,
+            f"For {say('idle_s')} there was no signal. The service idled, and that time is not judged.",
+        )
     if figures.get("late_slots"):
         yield False, f"{say('late_slots')} of {say('slots')} slots were solved too late for real time."
 
@@ -89,9 +98,10 @@ def _service(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[
         text = f"The peak goes from {say('peak_without_kw')} to {say('peak_kw')}"
         text += f"; the limit is {say('limit_kw')}."
         if figures["peak_without_kw"] <= figures["limit_kw"]:
-            mark, text = None, f"{text} The load keeps to it alone, and recharging only adds to the peak."
+            text += " The load keeps to it alone, and recharging only adds to the peak."
+            mark = None if mark else False
         yield mark, text
-    if "ramp_violations" in figures:
+    if "ramp_violations" in figures and figures["idle_s"] < figures["duration_s"]:
         text = f"Ramp violations go from {say('ramp_violations_without')} to {say('ramp_violations')}"
         steepest = f"{say('steepest_ramp_without_kw_per_s')} to {say('steepest_ramp_kw_per_s')}"
         yield figures["ramp_violations"] == 0, f"{text}, and the steepest ramp from {steepest}."

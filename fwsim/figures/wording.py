@@ -12,6 +12,7 @@ SECTIONS = {
         "delivered_share": "Share delivered",
         "undelivered_kwh": "Energy not delivered",
         "availability": "Availability",
+        "declared_missed_kwh": "Declared energy not kept",
         "idle_s": "Time idle, with no signal",
         "meets_energy_rule": "Meets the energy rule",
         "largest_reserve_kw": "Largest reserve under that rule",
@@ -89,7 +90,7 @@ _UNITS = {
     "_percent": "%",
 }
 _DECIMALS = {"Hz": 3, "Hz/s": 3, "pu": 4, "": 3}
-_SILENT_IF_ZERO = ("idle_s", "aux_kwh")
+_SILENT_IF_ZERO = ("idle_s", "aux_kwh", "declared_missed_kwh")
 
 
 def span(seconds: float) -> str:
@@ -136,7 +137,7 @@ def _without(name: str) -> str:
 
 
 def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
-    """The labelled figures that a run has, each above its value without the flywheels if there is one."""
+    """The labelled figures that a run has, each above the value that it is compared with, if any."""
     found: dict[str, list[tuple[str, str]]] = {}
     for title, labels in SECTIONS.items():
         for name, label in labels.items():
@@ -145,5 +146,7 @@ def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
                     (label, shown(name, figures[name], figures.get("currency", "")))
                 )
                 if _without(name) in figures:
-                    found[title].append(("… without flywheels", shown(name, figures[_without(name)])))
+                    battery_alone = title == "Battery" or name == "delivered_share"
+                    label = "… without flywheels" if battery_alone else "… without the plant"
+                    found[title].append((label, shown(name, figures[_without(name)])))
     return found

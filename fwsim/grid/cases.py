@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fwsim.grid.network import Grid
-from fwsim.grid.reactive import Indices, Reactive
+from fwsim.grid.reactive import Reactive
 from fwsim.grid.settings import VoltageControl
-from fwsim.grid.solution import Powers, Solution, Solver
+from fwsim.grid.solution import Indices, Powers, Solution, Solver
 from fwsim.jit import Floats
 
 if TYPE_CHECKING:

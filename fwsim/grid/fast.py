@@ -9,7 +9,7 @@ import numpy as np
 from fwsim.errors import RunError
 from fwsim.grid.matrices import UNSUPPLIED, Matrices, Terminals, has_matrices, matrices_of, options_of
 from fwsim.grid.runpp import Runpp
-from fwsim.grid.solution import Powers, Solution
+from fwsim.grid.solution import USUAL_TOLERANCE_PU, Powers, Solution
 from fwsim.jit import Floats
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def covered(grid: "Grid") -> Matrices | str:
             return f"the network has {what}"
     if expected.diverged.any():
         return "the network has no solution by itself to start from"
-    if not has_matrices(plain.net):
+    if not options_of(plain.net)["ac"] or not has_matrices(plain.net):
         return "pandapower's Newton solver is not used on this network"
     matrices = matrices_of(plain.net, grid.profiles, factors[0])
     found = _Newton(matrices, []).solve(nothing, factors)
@@ -57,7 +57,8 @@ def covered(grid: "Grid") -> Matrices | str:
     return matrices
 
 
-def _difference(found: Solution, expected: Solution, matrices: Matrices, slack: float = 1.0) -> str | None:
+def _difference(found: Solution, expected: Solution, matrices: Matrices) -> str | None:
+    slack = max(matrices.tolerance_pu / USUAL_TOLERANCE_PU, 1.0)  # A network may ask for a looser one.
     power_kw = 10 * len(matrices.voltage) * matrices.tolerance_pu * matrices.base_kva
     for name, limit in (_AGREEMENT | {"import_kw": power_kw, "loss_kw": power_kw}).items():
         ours, theirs = getattr(found, name), getattr(expected, name)
@@ -89,9 +90,7 @@ class Fast:
     def _check(self, found: Solution, expected: Solution) -> None:
         if expected.diverged.any():
             return
-        # What either solver leaves of its mismatch weighs more where the base power dwarfs the network.
-        slack = max(1.0, self._matrices.tolerance_pu * self._matrices.base_kva / 1e-5)
-        if difference := _difference(found, expected, self._matrices, slack):
+        if difference := _difference(found, expected, self._matrices):
             raise RunError(
                 f"lightsim2grid's first power flow differs from pandapower's, {difference}; "
                 "--engine mosaik solves every power flow with pandapower"

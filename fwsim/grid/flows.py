@@ -87,7 +87,7 @@ class PowerFlows:
             )
 
     def _series(self, case: str) -> Iterator[Series]:
-        grid, aside = self._grid, ", with no flywheels" if case else ""
+        grid, aside = self._grid, ", without the plant" if case else ""
         series = partial(Series, step_s=self._settings.step_s)
         buses = tuple(grid.names("bus"))
         yield series(f"grid/voltage{case}_pu", "1", f"voltage per unit{aside}", axis="bus", labels=buses)
@@ -168,7 +168,7 @@ class PowerFlows:
 
         def failed(row: int) -> str:
             begin_s, end_s = ((first + k) * self._settings.step_s for k in (row, row + 1))
-            which = "power flow without the flywheels" if case else "power flow"
+            which = "power flow without the plant" if case else "power flow"
             return f"the {which} failed in the step from {begin_s:.10g} s to {end_s:.10g} s"
 
         if self._settings.on_divergence == "stop" and flows.diverged.any():

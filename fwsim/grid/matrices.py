@@ -4,17 +4,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pandapower.pypower.idx_brch import F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, CID_P, CZD_P, GS, NONE, PD, QD, REF, VM
 from pandapower.pypower.idx_gen import GEN_BUS, PG
 from scipy import sparse
 
 from fwsim.grid.profiles import Profiles
-from fwsim.grid.solution import TRANSFORMERS, Powers
+from fwsim.grid.solution import TRANSFORMERS, Indices, Powers
 from fwsim.jit import Floats
 
-Indices = NDArray[np.int64]
 UNSUPPLIED = -1
 
 

@@ -16,20 +16,14 @@ import numpy as np
 from fwsim.errors import InputError, need_extra, suggest
 from fwsim.files import existing_file, sha256_of
 from fwsim.grid.placing import check_supplied, find_bus, unsupplied, voltage_dependent_loads
+from fwsim.grid.preparing import make_solvable
 from fwsim.grid.profiles import Profiles, carries_profiles, read_profiles
 from fwsim.grid.settings import NetworkSettings
+from fwsim.grid.solution import USUAL_TOLERANCE_PU
 from fwsim.jit import Floats
 
 if TYPE_CHECKING:
     from fwsim.grid.matrices import Matrices
-
-_NUMBERS = {
-    "bus": ("vn_kv",),
-    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km"),
-    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent"),
-    "ext_grid": ("vm_pu",),
-    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +56,7 @@ class Grid:
     @property
     def balance_tolerance_kw(self) -> float:
         """Ten times what the solver's tolerance could leave over, if it left the most at every bus."""
-        tolerance_pu = self.net.user_pf_options.get("tolerance_mva", 1e-8)
+        tolerance_pu = self.net.user_pf_options.get("tolerance_mva", USUAL_TOLERANCE_PU)
         return float(10 * len(self.net.bus) * tolerance_pu * 1000 * self.net.sn_mva)
 
     def factors(self, first: int, count: int, step_s: float | None) -> Floats:
@@ -144,8 +138,7 @@ def open_grid(settings: NetworkSettings, net: Any = None) -> Grid:
     elif settings.profiles is None and carries_profiles(net):
         notes.append("the network carries profiles, which are not used; network.profiles = true follows them")
     net.pop("profiles", None)
-    _check_solvable(net)
-    _start_afresh(net)
+    make_solvable(net)
     return Grid(net, files, [*notes, *_remarks(net)], profiles)
 
 
@@ -196,29 +189,6 @@ def _from_simbench(code: str) -> Any:
         advice = f"did you mean {spelled}?" if spelled else "a code looks like '1-MV-rural--0-sw'"
         raise InputError(f"network.simbench: SimBench has no network {code!r}; {advice}")
     return simbench.get_simbench_net(code)
-
-
-def _check_solvable(net: Any) -> None:
-    """A missing number would look like a divergence. A controller may yet fill one in."""
-    for table, columns in _NUMBERS.items():
-        rows = net[table][net[table]["in_service"].astype(bool)]
-        for column in columns:
-            if column not in rows:
-                raise InputError(f"the network's {table} table has no column {column}")
-            missing = rows.index[~np.isfinite(rows[column].to_numpy(float))]
-            if len(missing) and not net.controller["in_service"].any():
-                raise InputError(f"the network's {table} {missing[0]} has no number for {column}")
-    if len(unsupplied(net)) == len(net.bus):
-        raise InputError("the network has no external grid or slack generator in service")
-
-
-def _start_afresh(net: Any) -> None:
-    """A power flow that starts from the last results would make a resumed run differ in its last digits."""
-    net.user_pf_options = {
-        option: value
-        for option, value in net.user_pf_options.items()
-        if option != "recycle" and not (isinstance(value, str) and value == "results")
-    }
 
 
 def _remarks(net: Any) -> Iterator[str]:

@@ -4,13 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.grid.settings import VoltageControl
-from fwsim.grid.solution import Solution
+from fwsim.grid.solution import Indices, Solution
 from fwsim.jit import Floats, compiled
 
-Indices: TypeAlias = NDArray[np.int64]
 Solve: TypeAlias = Callable[[Indices, Floats], Solution]
 """The power flows of some rows, given the reactive power that the converters absorb at each bus."""
 
@@ -70,6 +68,14 @@ class Reactive:
         nominal = np.ones((len(rows), len(self._columns)))
         absorbed = _asked(plant, scheduled_share, room_kvar, nominal)
         flows, scale = solve(rows, absorbed), np.ones(len(rows))
+        # A weak network may have a solution only with the support that the curve gives at one of its ends.
+        for end_pu in plant.curve_pu[[0, -1]]:
+            if flows.diverged.any() and self._steepest_kvar_per_pu.any():
+                failed = rows[flows.diverged]
+                absorbed[failed] = _asked(
+                    plant, scheduled_share[failed], room_kvar[failed], end_pu * nominal[failed]
+                )
+                flows.put(failed, solve(failed, absorbed[failed]))
         for tolerance_pu in _TOLERANCES_PU:
             seen = np.ascontiguousarray(flows.voltage_pu[rows][:, self._columns])
             miss_kvar = np.abs(_asked(plant, scheduled_share[rows], room_kvar[rows], seen) - absorbed[rows])

@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 from fwsim.jit import Floats
 
+Indices: TypeAlias = NDArray[np.int64]
 Powers: TypeAlias = NDArray[np.complex128]
 """In kVA: active power as the real part and reactive power as the imaginary part, positive when drawn."""
 
 TRANSFORMERS = ("trafo", "trafo3w")
+USUAL_TOLERANCE_PU = 1e-8
+"""pandapower's default `tolerance_mva`, which it compares with a mismatch per unit."""
 
 
 class Solution(NamedTuple):

@@ -9,6 +9,7 @@ from fwsim.errors import InputError
 from fwsim.schema import Delay, DurationOrInfinite, Efficiency, NonNegative, Positive, Schema, explain
 
 SECONDS_PER_HOUR = 3600.0
+KW_PER_MW = 1000.0
 _JOULES_PER_KWH = 3.6e6
 
 

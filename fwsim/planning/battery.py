@@ -4,10 +4,10 @@ import math
 from itertools import pairwise
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, StrictInt
+from pydantic import AfterValidator, Field
 
 from fwsim.model.spec import FlywheelSpec
-from fwsim.schema import SECONDS_IN, Delay, Efficiency, Fraction, NonNegative, Number, Positive, Schema
+from fwsim.schema import SECONDS_IN, Bus, Delay, Efficiency, Fraction, NonNegative, Number, Positive, Schema
 
 # A cycle of depth δ uses up 5.24e-4·δ^2.03 of an NMC cell's life: B. Xu, J. Zhao, T. Zheng, E. Litvinov and
 # D. Kirschen, "Factoring the Cycle Aging Cost of Batteries Participating in Electricity Markets".
@@ -33,7 +33,7 @@ class BatteryTable(Schema):
     soc: Fraction = 0.5
     split_s: Delay = 60.0
     cycle_life: Annotated[list[tuple[Number, Number]], AfterValidator(_is_a_life)] | None = None
-    bus: StrictInt | str | None = None
+    bus: Bus | None = None
 
     def spec(self) -> FlywheelSpec:
         rate = -math.log1p(-self.self_discharge_percent_per_day / 100) / SECONDS_IN["d"]

@@ -277,7 +277,7 @@ def _slots(scenario: Scenario, feeds: list[Feed], grid: Grid | None) -> int:
         if slots > feed.available(slot_s):
             raise InputError(
                 f"{', '.join(feed.source.files)} lasts {feed.source.duration_s:.10g} s, but the run needs "
-                f"{feed.playback.offset_s + slots * slot_s:.10g} s of it; shorten the run with --duration, "
+                f"{feed.playback.offset_s + slots * slot_s:.10g} s of it; shorten the run, "
                 "or ask for --repeat (repeat = true)"
             )
     if grid and profiled is not None and slots > profiled:

@@ -36,7 +36,8 @@ def _on_signals(plan: Plan) -> Iterator[str]:
     feeds, scenario = plan.played, plan.scenario
     yield from (note for feed in feeds for note in feed.source.notes)
     yield from plan.grid.notes if plan.grid else ()
-    if len(starts := dict.fromkeys(feed.start.isoformat() for feed in feeds if feed.start)) > 1:
+    dates = [*(feed.start for feed in feeds), plan.grid.start if plan.grid else None]
+    if len(starts := dict.fromkeys(date.isoformat() for date in dates if date)) > 1:
         yield f"the files begin at {' and '.join(starts)}, yet all are played from time 0; see offset_s"
     lengths_s = {feed.source.duration_s for feed in plan.feeds if feed.available(plan.slot_s) < math.inf}
     if plan.slots and len(lengths_s) > 1:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fwsim.control.settings import ServiceSettings
 from fwsim.errors import unknown
@@ -15,7 +15,7 @@ from fwsim.model.slot import METHODS
 from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import Economics
 from fwsim.planning.feeds import Profile, as_list
-from fwsim.schema import Count, Duration, Fraction, NonNegative, Number, Positive, Schema, Whole
+from fwsim.schema import Bus, Count, Duration, Fraction, NonNegative, Number, Positive, Schema, Whole
 from fwsim.signals.synthetic import SHAPES
 
 MAX_UNITS = 100_000
@@ -49,7 +49,6 @@ def _power_factor(factor: float) -> float:
 
 
 Name = Annotated[str, AfterValidator(_printable)]
-Bus = StrictInt | str
 Place = Annotated[str, AfterValidator(lambda place: place if place == "cmd" else _address(place))]
 _OneOrMore = BeforeValidator(as_list)
 
@@ -131,7 +130,7 @@ class Scenario(Schema):
     duration_s: Duration | None = None
     record_every_s: Duration | None = None
     coupling_step_s: Duration | None = None
-    realtime: Positive | None = None
+    realtime: Annotated[Positive, Field(ge=1e-6, le=1e6)] | None = None
     engine: Literal["simpy", "mosaik"] | None = None
     seed: Annotated[Whole, Field(lt=2**48)] = 0
     signal: Profile | None = None

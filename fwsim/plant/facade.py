@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fwsim.errors import InputError
 from fwsim.jit import Floats
 from fwsim.model.records import Event, events_in
 from fwsim.planning.loading import ScenarioSource, load_scenario
@@ -14,6 +15,8 @@ from fwsim.planning.remarks import notes_on
 from fwsim.plant.port import INPUTS, Port
 from fwsim.plant.process import PlantProcess
 from fwsim.schema import duration_s, whole_slots
+
+_MOST_VALUES = 500_000_000  # in one array of a span
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +104,8 @@ class Plant:
         """
         given = {name: value for name, value in locals().items() if name in INPUTS and value is not None}
         slots = whole_slots(duration_s(seconds, "the span"), self.slot_s, "the span")
+        if slots * max(len(self.units), 1) > _MOST_VALUES:
+            raise InputError(f"a span of {slots:,} slots would not fit in memory; advance in shorter ones")
         first = self._process.slots
         block = self._process.solve(slots, self._port.inputs(given, self.time_s))
         self._process.wait()

@@ -41,7 +41,7 @@ def run_slots(
         request_kw = baseline_kw = steering_kw = 0.0
         for n in range(len(units) if pools is None else 1):
             soc = soc_of(units[n]) if pools is None else pooled_soc(units, batteries, True)
-            order = order_of(controllers, rules, memory, n, signal, coverage, soc)
+            order = order_of(controllers, rules, memory, n, signal, coverage, soc, schedule_kw)
             request_kw += order.request_kw
             baseline_kw += order.baseline_kw
             steering_kw += order.steering_kw
@@ -57,7 +57,9 @@ def run_slots(
             pool, command_kw, management_kw = pools[0], total_kw, block.managed_kw[k]
             if len(batteries):
                 soc = pooled_soc(units, batteries, False)
-                command_kw, management_kw = flywheels_part(pool, batteries[0], total_kw, request_kw, soc)
+                command_kw, management_kw = flywheels_part(
+                    pool, units, batteries[0], total_kw, request_kw, soc
+                )
             share_out(pool, units, command_kw, block.command_kw, k)
             for n in range(len(units)):
                 block.management_kw[k, n] = management_kw * (units[n].rating_kw / pool.rating_kw)
@@ -79,7 +81,9 @@ def run_slots(
                     block.battery_baseline_kw[k, n] = block.baseline_kw[k]
                     meter_kw += battery.power_kw
                 else:
-                    order = order_of(controllers, rules, memory, n, signal, coverage, soc_of(battery))
+                    order = order_of(
+                        controllers, rules, memory, n, signal, coverage, soc_of(battery), schedule_kw
+                    )
                     declared_kw = block.battery_baseline_kw[k, n] = order.baseline_kw + schedule_kw
                     _step_battery(battery, order.request_kw + order.steering_kw + declared_kw)
                 block.battery_kw[k, n], block.battery_soc[k, n] = battery.power_kw, soc_of(battery)

@@ -102,9 +102,8 @@ class PlantProcess(SlotProcess):
         assert self.plan.function
         state = self.state
         signal = float(state.areas["frequency_hz"][0]) if self._on_area else signal
-        socs = _socs(state.units).tolist()
-        if self.plan.scenario.pooled:
-            socs = [self.stored()[0], *_socs(state.batteries[1:]).tolist()]
+        # The battery that runs alone for comparison gets the command of the plant.
+        socs = [self.stored()[0]] if self.plan.scenario.pooled else _socs(state.units).tolist()
         state.controllers["given_kw"] = ask(
             self.plan.function, slot * self.slot_s, [signal] * len(socs), socs
         )

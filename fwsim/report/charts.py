@@ -72,4 +72,4 @@ def trade_off(values: Mapping[int, float | None], name: str, level: float, answe
         figure.add_scatter(
             x=[answer], y=[float(values[answer] or 0)], mode="markers", name="fewest", marker=marker
         )
-    return figure.update_xaxes(type="log" if max(values) > 64 else "linear")
+    return figure.update_xaxes(type="log" if max(values) > 64 and min(values) > 0 else "linear")

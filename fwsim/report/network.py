@@ -15,8 +15,8 @@ from fwsim.report.page import BLUE, GREY, RED, new_figure
 
 _READ_VALUES = 2**21
 _CURVE_POINTS = 400
-# The line without flywheels is the wider, so that it still shows where the two are alike.
-_CASES = {"_without": ("Without flywheels", GREY, 2.6), "": ("With flywheels", BLUE, 1.1)}
+# The line without the plant is the wider, so that it still shows where the two are alike.
+_CASES = {"_without": ("Without the plant", GREY, 2.6), "": ("With the plant", BLUE, 1.1)}
 _LIMIT = {"color": RED, "dash": "dash", "width": 1}
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from fwsim.errors import InputError, RunError
 from fwsim.figures.values import Figures
 from fwsim.files import writable_file
+from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.plan import make_plan
 from fwsim.planning.remarks import notes_on
@@ -17,8 +18,6 @@ from fwsim.plant.process import PlantProcess
 from fwsim.study.recording import Recording
 from fwsim.study.runner import check_output, new_writer
 from fwsim.study.watch import Watch
-
-KW_PER_MW = 1000.0
 
 INPUTS = {
     "f[Hz]": ("frequency_hz", 1.0),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fwsim.archive.contents import Series
 from fwsim.jit import Floats
 from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
+from fwsim.plant.block import Block, Widths
 
 _INPUT_SERIES = {
     "frequency": ("frequency_hz", "Hz", "grid frequency"),
@@ -58,11 +58,16 @@ def _of_plant(plan: Plan, series: Callable[..., SlotSeries]) -> Iterator[SlotSer
         from_outside = plan.scenario.simulator or (plan.acts_on == "outside" and not plan.function)
         if from_outside or any(feed.source.duration_s < math.inf for feed in plan.feeds):
             yield series("inputs/coverage", "1", "share of the time that has a signal", "coverage")
-    for column, (case, aside) in enumerate((("", ""), ("_without", ", with no flywheels"))):
-        if plan.scenario.area:
-            yield at_end(f"area/frequency{case}_hz", "Hz", f"frequency at the end{aside}", "area_hz", column)
-        if plan.battery and (plan.units or not case):
-            yield series(f"battery/power{case}_kw", "kW", f"mean power drawn{aside}", "battery_kw", column)
-            yield at_end(
-                f"battery/soc{case}", "1", f"state of charge at the end{aside}", "battery_soc", column
+    if plan.scenario.area:
+        yield at_end("area/frequency_hz", "Hz", "frequency at the end", "area_hz", 0)
+        yield at_end(
+            "area/frequency_without_hz", "Hz", "frequency at the end, without the plant", "area_hz", 1
+        )
+    cases = [("", ""), ("_without", ", with no flywheels")][: Widths.of(plan).batteries]
+    for column, (case, aside) in enumerate(cases):
+        yield series(f"battery/power{case}_kw", "kW", f"mean power drawn{aside}", "battery_kw", column)
+        yield at_end(f"battery/soc{case}", "1", f"state of charge at the end{aside}", "battery_soc", column)
+        if case:
+            yield series(
+                "battery/baseline_without_kw", "kW", f"baseline{aside}", "battery_baseline_kw", column
             )

@@ -46,7 +46,8 @@ def names_in(thing):
     """Of a function, its parameters in order. Of a class, those of its public methods too."""
     if isinstance(thing, type) and issubclass(thing, BaseException):
         return {"": [base.__name__ for base in thing.__mro__]}
-    names = {"": parameters(thing)}
+    # pydantic changes the signature of a class when it is first used.
+    names = {"": parameters(thing.__init__)[1:] if hasattr(thing, "model_fields") else parameters(thing)}
     if isinstance(thing, type):
         for name in {*dir(thing), *getattr(thing, "model_fields", ())} - {*dir(BaseModel), *dir(tuple)}:
             if not name.startswith("_"):
