@@ -17,8 +17,9 @@ PICTURES = {
     "size": ("first-study", "size.html", "h1", "#plot-1"),
     "ten": ("first-study", "ten.html", "h1", "#plot-1"),
     "hybrid": ("hybrid", "hybrid.html", "h1", "#plot-1"),
+    "cycles": ("hybrid", "hybrid.html", "h2:has-text('by depth')", "h2:has-text('money') ~ .plot"),
     "counts": ("hybrid", "counts/sweep.html", "h1", "#plot-2"),
-    "network": ("network-year", "week.html", "h1", "#plot-1"),
+    "network": ("network-year", "week.html", "h2:has-text('Voltage band')", "#plot-6"),
 }
 
 

@@ -57,7 +57,7 @@ def test_steering_that_takes_the_response_back_is_not_paid():
 
 
 def test_a_small_request_that_is_not_delivered_is_not_paid():
-    """`dc` asks for 2.5% of the reserve, which lies within the tolerance, and steering takes half of it back."""
+    """`dc` asks for 2.5% of the reserve, which is within the tolerance. Steering takes half back."""
     wheel = IDEAL | {"capacity_kwh": 1e9, "soc": 0.25}
     service = {"name": "dc", "reserve_kw": 40, "manage_soc": True, "soc_time_s": 1.8e12}
     figures = run([49.8925] * 2, {"reserve_price_per_mw_h": 100}, wheel, service=service)

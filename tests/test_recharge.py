@@ -165,7 +165,7 @@ def test_eligible_is_the_lesser_of_both_rules():
 
 
 def test_a_torque_limit_takes_the_slow_part_of_the_store_from_the_energy_rule():
-    """At 50 kW the speed must stay above half of rpm_base, which leaves 25 kWh of 33.3 for 15 min each way."""
+    """At 50 kW the speed must stay above half of rpm_base, which leaves 25 kWh of the 33.3."""
     wheel = IDEAL | {
         "rpm_min": 1000,
         "rpm_max": 16000,

@@ -65,11 +65,11 @@ def _limits(
 
 
 @inlined
-def _uncovered(t: Record, stuck: float, request_kw: float) -> float:
-    """The share of its duty that a pool cannot do, if the share `stuck` of its rating is at a limit."""
+def _uncovered(t: Record, stuck: float, side: float, request_kw: float, baseline_kw: float) -> float:
+    """The share of its duty to one `side` that a pool cannot do, with the share `stuck` of it at a limit."""
     if stuck >= 1 - _AT_LIMIT:
         return 1.0
-    duty = min((t.reserve_kw or abs(request_kw)) / t.rating_kw, 1.0)
+    duty = min(((t.reserve_kw or side * request_kw) + side * baseline_kw) / t.rating_kw, 1.0)
     return float(1 - (1 - stuck) / duty) if duty > 1 - stuck + _AT_LIMIT else 0.0
 
 
@@ -80,7 +80,8 @@ def _add_slots(
     s, t = sums[0], terms[0]
     for k in range(len(answers)):
         request, coverage, steering = block.request_kw[k], block.coverage[k], block.steering_kw[k]
-        answer = block.meter_kw[k] - t.aux_kw - block.baseline_kw[k] - (0.0 if s.at_meter else steering)
+        baseline = block.baseline_kw[k]
+        answer = block.meter_kw[k] - t.aux_kw - baseline - (0.0 if s.at_meter else steering)
         missed = _missed_kw(request, answer)
         s.requested += abs(request)
         s.missed += missed
@@ -88,17 +89,17 @@ def _add_slots(
             s.error += abs(answer - request)
         s.managed_in += max(block.managed_kw[k], 0.0)
         s.managed_out += max(-block.managed_kw[k], 0.0)
-        s.declared += abs(block.baseline_kw[k])
+        s.declared += abs(baseline)
         if request == 0:  # Else a broken baseline shows in the answer.
-            s.declared_missed += _missed_kw(block.baseline_kw[k], block.meter_kw[k] - t.aux_kw)
+            s.declared_missed += _missed_kw(baseline, block.meter_kw[k] - t.aux_kw)
         if block.battery_kw.shape[1] > 1:
             s.missed_without += _missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
 
         full, empty = _limits(s, t, block.soc, block.battery_soc, k, weights)
         at_limit = full * t.may_charge + empty * t.may_discharge
         if t.pooled and at_limit:  # The other stores step in, as far as their ratings allow.
-            full_share = _uncovered(t, full * t.may_charge, max(request, 0.0))
-            at_limit = max(full_share, _uncovered(t, empty * t.may_discharge, min(request, 0.0)))
+            full_share = _uncovered(t, full * t.may_charge, 1.0, request, baseline)
+            at_limit = max(full_share, _uncovered(t, empty * t.may_discharge, -1.0, request, baseline))
         s.idle_slots += 1 - coverage
         s.idle_full_slots += (1 - coverage) * full
         s.idle_empty_slots += (1 - coverage) * empty

@@ -55,10 +55,10 @@ SECTIONS = {
         **NETWORK_LABELS,
     },
     "Battery": {
-        "battery_throughput_kwh": "Throughput",
-        "battery_full_cycles": "Equivalent full cycles",
-        "battery_reversals": "Reversals",
-        "battery_wear": "Share of its life used",
+        "battery_throughput_kwh": "Battery throughput",
+        "battery_full_cycles": "Full cycles of the battery",
+        "battery_reversals": "Reversals of the battery",
+        "battery_wear": "Battery life used",
         "flywheel_standing_loss_kwh": "Standing loss of the flywheels",
     },
     "Money": {

@@ -56,6 +56,7 @@ def sweep_chart(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], name: st
             each_x, each_y = [x for x in xs for _ in points[x]], [y for x in xs for y in points[x]]
             figure.add_scatter(x=each_x, y=each_y, mode="markers", opacity=0.35, showlegend=False, **style)
     figure.update_layout(scattermode="overlay" if numeric else "group", scattergap=0.8)
+    figure.update_yaxes(exponentformat="none", separatethousands=True)
     return figure.update_xaxes(type="linear" if numeric else "category")
 
 
