@@ -15,7 +15,7 @@ from fwsim.planning.scenario import Started
 from fwsim.schema import Duration, whole_slots
 from mosaik_adapter.base import SlotSim, packed, unpacked
 from mosaik_adapter.fleet import Fleet
-from mosaik_adapter.window import WindowMean
+from mosaik_adapter.means import WindowMean
 
 _USUAL_OUTPUTS = ("P[MW]", "P_gen[MW]", "SoC", "E[MWh]")
 

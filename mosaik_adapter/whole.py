@@ -19,9 +19,9 @@ from fwsim.plant.state import PlantState
 from fwsim.study.recording import Recording
 from mosaik_adapter.area import AreaSim
 from mosaik_adapter.flywheel import FlywheelSim, unit_output
+from mosaik_adapter.means import WindowMean
 from mosaik_adapter.signal import ATTR_OF
 from mosaik_adapter.standing import StandingInputs
-from mosaik_adapter.window import WindowMean
 from mosaik_adapter.wiring import Entity, Fed, Wiring, coupling_slots, load_inputs, loads_kw
 
 _SID, _PLANT = "flywheel", "Plant-0"

@@ -12,7 +12,7 @@ from network_support import assert_as_pandapower, feeder, solved, with_profiles
 from support import IDEAL, arrays_of, run_to_arrays, signal_table, started
 
 import fwsim
-from fwsim.report.network import network_plots
+from fwsim.report.network_charts import network_plots
 
 pp = pytest.importorskip("pandapower")
 pytestmark = pytest.mark.usefixtures("here")

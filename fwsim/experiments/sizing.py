@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fwsim.errors import InputError
 from fwsim.experiments.names import check_figures
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.figures.wording import SHARES
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.remarks import notes_on

@@ -21,7 +21,7 @@ from typing import Any, TypeAlias
 
 import fwsim
 from fwsim.errors import AssumptionWarning, InputError, RunError, need_extra
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.files import published, sha256_of
 from fwsim.planning.loading import Table, file_tables, overridden, validated
 from fwsim.planning.plan import Plan, make_plan

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fwsim.figures.values import Figures, ratio
+from fwsim.figures.plain import Figures, ratio
 from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.model.records import books_of
 from fwsim.model.spec import SECONDS_PER_HOUR

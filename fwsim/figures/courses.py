@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fwsim.control.services import Law
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block

@@ -10,8 +10,8 @@ import numpy as np
 
 from fwsim.control.laws import record_of
 from fwsim.control.services import Law
+from fwsim.figures.plain import Figures, ratio
 from fwsim.figures.scores import add_to_scores, new_scores, score_figures
-from fwsim.figures.values import Figures, ratio
 from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
 from fwsim.model.records import soc_at
 from fwsim.model.spec import SECONDS_PER_HOUR

@@ -4,7 +4,7 @@ import numpy as np
 
 from fwsim.figures.books import full_cycles
 from fwsim.figures.cycles import DEPTH_EDGES, add_to_count, counted, new_count
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.battery import DEFAULT_CYCLE_LIFE, BatteryTable

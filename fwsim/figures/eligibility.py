@@ -3,7 +3,7 @@
 import math
 
 from fwsim.control.services import Law
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 from fwsim.planning.plan import Plan
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.figures.delivery import Judged
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.jit import Floats, Records, lean, record_type
 from fwsim.model.spec import KW_PER_MW, SECONDS_PER_HOUR
 from fwsim.planning.economics import Economics

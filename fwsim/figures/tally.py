@@ -8,7 +8,7 @@ from fwsim.figures.delivery import Delivery
 from fwsim.figures.duty import BatteryDuty
 from fwsim.figures.eligibility import eligibility
 from fwsim.figures.money import Money
-from fwsim.figures.values import Figures, plain
+from fwsim.figures.plain import Figures, plain
 from fwsim.jit import Records
 from fwsim.model.slot import KINDS
 from fwsim.planning.plan import Plan

@@ -11,7 +11,7 @@ from fwsim.figures.wording import shown, span
 from fwsim.jit import Floats
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.report.envelope import MOST_ROWS
-from fwsim.report.quantities import Quantities, combined
+from fwsim.report.readings import Quantities, combined
 from fwsim.report.scanning import Gatherer, Quantity
 from fwsim.report.window import Window, moment
 

@@ -15,7 +15,7 @@ from fwsim.report.arrivals import Arrivals
 from fwsim.report.course import Course
 from fwsim.report.page import BLUE, GREEN, filled
 from fwsim.report.panels import Line, Panel, charge_panel
-from fwsim.report.quantities import Quantities
+from fwsim.report.readings import Quantities
 from fwsim.report.run_charts import all_panels, drawn
 from fwsim.report.run_page import facts_of, title_of, verdict_of
 from fwsim.report.scanning import Quantity

@@ -8,7 +8,7 @@ from fwsim.report.episodes import Episodes
 from fwsim.report.heat_maps import HeatMaps
 from fwsim.report.page import Chart
 from fwsim.report.panels import Panel, foreign_panels, plant_panels
-from fwsim.report.quantities import Quantities
+from fwsim.report.readings import Quantities
 from fwsim.report.scanning import Gatherer, Quantity, scan
 from fwsim.report.window import Window
 

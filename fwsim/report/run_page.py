@@ -6,9 +6,9 @@ from typing import Any
 from fwsim.archive.reading.archive import Archive, open_archive
 from fwsim.figures.verdict import Sentence, verdict
 from fwsim.figures.wording import LABELS, sections, shown, span
-from fwsim.report.network import network_plots
+from fwsim.report.network_charts import network_plots
 from fwsim.report.page import Chart, write_page
-from fwsim.report.quantities import Quantities
+from fwsim.report.readings import Quantities
 from fwsim.report.run_charts import window_charts
 from fwsim.report.totals import total_charts
 from fwsim.report.window import Window, moment

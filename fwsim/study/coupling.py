@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from fwsim.errors import InputError, RunError
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.files import writable_file
 from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.loading import ScenarioSource, load_scenario

@@ -8,14 +8,14 @@ import numpy as np
 
 from fwsim.archive.contents import Series
 from fwsim.archive.writing.writer import Writer
+from fwsim.figures.plain import Figures
 from fwsim.figures.tally import Tally
-from fwsim.figures.values import Figures
 from fwsim.jit import Floats, Records
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block, Widths
 from fwsim.plant.state import PlantState, first_state
 from fwsim.study.lateness import Lateness
-from fwsim.study.network import power_flows
+from fwsim.study.power_flows import power_flows
 from fwsim.study.series import slot_series
 from fwsim.study.thinning import thinned
 from fwsim.study.watch import Interrupted, Watch

@@ -11,7 +11,7 @@ from fwsim.archive.reading.archive import open_archive
 from fwsim.archive.writing.writer import Writer
 from fwsim.control.laws import ControlFunction
 from fwsim.errors import InputError, RunError
-from fwsim.figures.values import Figures
+from fwsim.figures.plain import Figures
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.remarks import notes_on

@@ -28,11 +28,11 @@ from fwsim.archive.segments import (
     progress_record,
     read_state,
 )
+from fwsim.archive.writing.checkpoint import State, pack_state, unpack_state
 from fwsim.archive.writing.checks import Names, check_room, check_same_run, check_text
 from fwsim.archive.writing.folder import HeldFolder
 from fwsim.archive.writing.merge import merge
 from fwsim.archive.writing.pending import PendingRows
-from fwsim.archive.writing.state import State, pack_state, unpack_state
 from fwsim.errors import InputError, RunError, unknown
 from fwsim.files import existing_file, writable_file
 
