@@ -28,7 +28,7 @@ def prices(folder, *values, name="prices.csv"):
 
 def test_income_cost_and_present_value():
     """It draws 20 kWh in the first hour and gives 10 in the second. Two hours are 1/4380 of a year."""
-    economics = {"reserve_price_per_mw_h": 25, "energy_price_per_mwh": 100, **COSTS}
+    economics = {"reserve_price_per_mw_h": "25.0", "energy_price_per_mwh": 100, **COSTS}
     figures = run([50.1, 49.95], economics, IDEAL | {"count": 2})
     net = (2 - 1) * 4380 - 100
     expected = {"reserve_income": 2, "energy_cost": 1, "net_per_year": net, "investment": 2000}

@@ -120,8 +120,9 @@ def _anchored(tables: Table, folder: Path) -> Table:
 
     if isinstance(economics := tables.get("economics"), dict):
         for key in PRICES:
-            if isinstance(economics.get(key), str | os.PathLike | list):
-                economics[key] = {"file": economics[key]}
+            price = economics.get(key)
+            if isinstance(price, str | os.PathLike | list) and not re.fullmatch(r"-?\d+\.?\d*", str(price)):
+                economics[key] = {"file": price}
     for table in file_tables(tables):
         names = table["file"]
         table["file"] = [absolute(name) for name in names] if isinstance(names, list) else absolute(names)
