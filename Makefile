@@ -21,7 +21,7 @@ test-long: $(VENV)/.with-extras
 test-oldest:
 	$(PYTHON) -m venv --clear .venv-oldest
 	$(PYTHON) .ci/oldest.py > .venv-oldest/pins.txt
-	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable '.[$(EXTRAS)]'
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable '.[test-all]'
 	.venv-oldest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 lint: $(VENV)/.with-extras

@@ -34,5 +34,5 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: python -m pip install --editable ".[dev]"
+      - run: python -m pip install --editable ".[test-all]"
       - run: python -m pytest -q -n auto --dist worksteal
