@@ -21,15 +21,15 @@ def time_columns(table: Table, options: ReadOptions) -> Timing:
         return Timing(times, numbered=True, spans=True)
     if times and times[-1].form is Form.NUMBER:
         times = [*times[:-1], _as_clock(table, times, options)]
-    spans = any(column.says(Word.BEGIN, Word.END, Word.PER_INTERVAL, Word.PERIOD) for column in times)
+    spans = any(column.bound or column.says(Word.PER_INTERVAL, Word.PERIOD) for column in times)
     ends = options.stamp == "end" if options.stamp else _are_ends(table, times)
     return Timing(times, ends and bool(times), spans=spans or ends)
 
 
 def _are_ends(table: Table, times: list[Column]) -> bool:
     # An hour that is put together from fields has been moved to its beginning already.
-    worded = [c for c in times if c.says(Word.BEGIN, Word.END, Word.HOUR_ENDING) and not c.parts]
-    if not worded or worded[-1].says(Word.BEGIN):
+    worded = [c for c in times if c.bound and not c.parts]
+    if not worded or worded[-1].bound == "start":
         return False
     if [c.form for c in times] == [Form.STAMP] and not any(map(has_clock, times[0].sample)):
         # A last day is as often included as not.
@@ -58,7 +58,7 @@ def _found(table: Table, options: ReadOptions) -> list[Column]:
             )
         if len(set(found[0].sample)) > 1 or not clocks:
             return found
-    dates = sorted(stamps, key=lambda column: (not column.says(Word.BEGIN), column.says(Word.RECORDED)))[:1]
+    dates = sorted(stamps, key=lambda column: (column.bound != "start", column.says(Word.RECORDED)))[:1]
     dates = dates or date_from_fields(table)
     if clocks:
         return [*dates, _likeliest(clocks)]
@@ -83,10 +83,10 @@ def _finer(period: Column, fields: list[Column]) -> bool:
 
 def _likeliest(times: list[Column]) -> Column:
     """A constant stamp is that of the export. An interval stands for its beginning. UTC needs no zone."""
-    begins = any(column.says(Word.BEGIN) for column in times)
+    begins = any(column.bound == "start" for column in times)
 
     def merit(column: Column) -> tuple[bool, ...]:
-        aside = column.says(Word.RECORDED) or (begins and column.says(Word.END))
+        aside = column.says(Word.RECORDED) or (begins and column.bound == "end")
         in_utc = column.form is Form.STAMP and "utc" in column.name.lower()
         return len(set(column.sample)) > 1, not aside, in_utc
 
@@ -154,7 +154,7 @@ def _counter(table: Table, options: ReadOptions) -> list[Column]:
     labelled = [column for column in named if time_unit_in(column.name) and len(set(column.sample)) > 1]
     epochs = [column for column in rising if epoch_unit(column.numbers) and not column.units]
     if best := [column for column in epochs if column in named] or labelled or epochs:
-        return [column for column in best if column.says(Word.BEGIN)][:1] or best[:1]
+        return [column for column in best if column.bound == "start"][:1] or best[:1]
     if options.period_s and not options.time_unit:
         # A period cannot stand in for a time with gaps in it.
         uneven = [column for column in named if column in rising and not _is_even(column)]

@@ -4,6 +4,7 @@ import re
 from enum import Enum
 
 _EDGE = r"(?:(?<![^\W\d_])|(?![^\W\d_])|(?-i:(?<=[a-z]{2})(?=[A-Z])))"
+_OF_TIME = "(?:date|time|stamp|zeit|punkt|datum|tijd|stip|tids?|dato|utc|local)*"
 
 
 def _word(pattern: str) -> str:
@@ -64,13 +65,18 @@ class Word(Enum):
     ONLY_A_TIME_UNIT = _only(r"[(\[]?(?:m?s|secs?|(?:milli)?seconds?|millis|minutes?|hours?)[)\]]?")
     ELAPSED = "elapsed"
     RECORDED = "publish|created|inserted|modified|received|export"
-    BEGIN = "start|begin|anfang|d[ée]but|inicio|inizio|" + _word("from|von|van|ab|desde|fra|från")
+    BEGIN = f"start|begin|anfang|d[ée]but|inicio|inizio|^{_word('from|von|van')}"
     END = (
-        "^to(?![a-z])| to$|(?:date|time|stamp|valid|period|interval)[ _]?to(?![a-z])|(?-i:[a-z]End)"
-        "|(?:interval+|period(?:en)?|date|time|hour|zeit)end|"
-        + _word(
-            "(?:end|eind|stop)(?:e|s|ed|ing)?(?:time|date|zeit|datum|tijd)?|until|till?|bis|tot|fin|hasta"
-        )
+        "(?-i:[a-z]End)|(?:interval+|period(?:en)?|date|time|stamp|hour|zeit)end|^fine$|"
+        + _word(f"(?:end|eind|stop|finish|slutt?)(?:e|s|ed|ing)?{_OF_TIME}|fin|fim|koniec")
+        + "|(?:ora|orario|data|fecha)[ _]?(?:di )?fin(?:e|al)|fine[ _](?:intervallo|periodo)"
+    )
+    FROM = _word(f"(?:from|von|van){_OF_TIME}|ab|desde|fra|från")
+    UNTIL = (
+        f"^to{_OF_TIME}(?![a-z])| to$|(?:date|time|stamp|valid|period|interval)[ _]?to(?![a-z])|"
+        + _word(f"(?:until|till?|bis){_OF_TIME}|hasta")
+        # Only Dutch words beside it tell "tot" from a total.
+        + "|^tot(?:$|[ _(]*(?:datum|tijd|en met))|(?:datum|tijd|tijdstip|periode|geldig)[ _]?tot(?![a-z])"
     )
     HOUR_ENDING = "(?<![a-z])(?:h(?:ou)?r[ _.-]?end(?:ing)?|^he$)"
     ZONE = "time[ _]?zone|zeitzone|^tz$"
@@ -126,6 +132,15 @@ class Word(Enum):
     def fills(self, text: str) -> bool:
         """Whether `text` is that word and nothing else."""
         return bool(self._pattern.fullmatch(text))
+
+
+def bound_in(name: str) -> str | None:
+    """Whether a header names an interval's "start" or its "end". One that names both stands for the start."""
+    # Words in brackets and prepositions are often about something else, as in "End (from meter)".
+    bounds = {Word.BEGIN: "start", Word.END: "end", Word.HOUR_ENDING: "end"}
+    bounds |= {Word.FROM: "start", Word.UNTIL: "end"}
+    texts = (re.sub(r"[(\[][^)\]]*[)\]]", "", name).strip(), name)
+    return next((bound for text in texts for word, bound in bounds.items() if word.search(text)), None)
 
 
 def time_unit_in(name: str) -> str | None:

@@ -11,7 +11,7 @@ from fwsim.errors import InputError, suggest
 from fwsim.signals.clues.cells import UNIT_SUFFIX, Form, column_form
 from fwsim.signals.clues.measures import units_in
 from fwsim.signals.clues.sizes import OVERFLOW
-from fwsim.signals.clues.words import Word
+from fwsim.signals.clues.words import Word, bound_in
 from fwsim.signals.limits import check_width
 from fwsim.signals.options import option
 from fwsim.signals.signal import Floats
@@ -52,6 +52,10 @@ class Column:
     @property
     def units(self) -> tuple[str, ...]:
         return units_in(self.name)
+
+    @property
+    def bound(self) -> str | None:
+        return bound_in(self.name)
 
     @cached_property
     def numbers(self) -> Floats:
