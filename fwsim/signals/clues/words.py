@@ -33,7 +33,7 @@ class Word(Enum):
     FED_IN = "export|einspeis|inje[ck]t|teruglever|feed[ _-]?in"
     REGISTER = (
         r"register|[ck]umul|lifetime|counter|z(?:ä|ae)hlerstand|meterstand|(?<![0-9])[12]\.8\.[0-9]|"
-        + _word("index|meter[ _]?read(?:ing)?")
+        + _word("index|total_increasing|meter[ _]?read(?:ing)?")
     )
     PER_INTERVAL = r"interval|delta|menge|(?<![0-9])[12]\.29\.[0-9]|half[ _-]?hour|quarter|[0-9] ?min"
 

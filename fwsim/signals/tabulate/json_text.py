@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.clues.cells import DATA, Form, column_form
+from fwsim.signals.clues.cells import DATA, Form, column_form, form_of
 from fwsim.signals.clues.words import Word
 from fwsim.signals.limits import MAX_JSON_BYTES, MAX_JSON_DEPTH, MAX_SHEET_CELLS, check_width
 from fwsim.signals.tabulate.several import only_table, wanted_parts
@@ -135,9 +135,12 @@ class _Search:
             keys = map(str, names) if named else (" " * place for place in range(len(rows[0])))
             check_width(len(rows[0]), self.name)
             self._add(path, dict(zip(keys, map(list, zip(*rows, strict=True)), strict=True)), shared)
+        else:
+            for item in _children(node):
+                self.visit(_with_first_labels(item), path, shared)
 
     def _object(self, node: dict[str, Any], path: str, shared: dict[str, Any]) -> None:
-        arrays = {}
+        node, arrays = _with_index(node), {}
         for key, child in node.items():
             if _is_array(child):
                 arrays[key] = child
@@ -187,6 +190,28 @@ class _Search:
 def _check_cells(cells: int, name: str) -> None:
     if cells > MAX_SHEET_CELLS:
         raise InputError(f"{name} is past the limit of {MAX_SHEET_CELLS:,} cells, empty ones included")
+
+
+def _with_first_labels(node: Any) -> Any:
+    """Home Assistant may name the sensor and its unit in the first record of each list alone."""
+    if not (isinstance(node, list) and len(node) > 1 and all(isinstance(item, dict) for item in node)):
+        return node
+    labels = {
+        key: value
+        for key, value in node[0].items()
+        if key not in node[1] and (isinstance(value, dict) or form_of(str(value)) is Form.TEXT)
+    }
+    return [labels | record for record in node]
+
+
+def _with_index(node: dict[str, Any]) -> dict[str, Any]:
+    """With orient="split", pandas writes a frame's index beside its rows. It becomes their first column."""
+    match node:
+        case {"columns": list(names), "index": list(index), "data": list(rows)}:
+            if len(index) == len(rows) and all(map(_is_array, [names, index, *rows])):
+                indexed = [[first, *row] for first, row in zip(index, rows, strict=True)]
+                return {"columns": ["", *names], "data": indexed}
+    return node
 
 
 def _named_arrays(node: Any) -> dict[str, list[Any]]:
