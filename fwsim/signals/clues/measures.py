@@ -4,6 +4,7 @@ import math
 import re
 from functools import lru_cache
 
+from fwsim.signals.clues.words import Word
 from fwsim.signals.signal import Floats
 
 SCALES = {
@@ -48,6 +49,9 @@ _PRICE = re.compile(
     rf"|(?:{_MONEY})[ _]|/ ?|(?<![^\W_])(?:per|pro)[ _])"
     r"\(?(?P<size>[km])w(?P<hour>\)?[ _·*/,-]*(?:per[ _]|and )?h(?:ou)?r?)?(?![^\W_])"
 )
+_LEADS_TO_UNIT = re.compile(rf"(?i)(?:[(\[]|\b(?:in|en)\s|(?:{Word.UNIT.value})(?: is| are)?)[\s:=\"]*")
+# GW-01, KW 03 and W Sussex are names.
+_REST_OF_NAME = re.compile(r"-\w|\.? *[0-9]|\.? +[A-Z]")
 _EMISSION = re.compile(r"(?i)co2|(?<![a-z])(?:k?g|t|lbs?) ?/")
 
 
@@ -101,3 +105,13 @@ def units_in(name: str) -> tuple[str, ...]:
     # Beside another unit, (A) is a phase or a tariff.
     amperes = ("A",) if re.search(r"(?i)[(\[]a[)\]]", name) else ()
     return tuple(dict.fromkeys(spelled(unit[0]) for unit in found)) or amperes
+
+
+def units_declared(text: str) -> tuple[str, ...]:
+    """The units in free text, where a stray W is none: in brackets, after "in" or "unit", or as a cell."""
+    if price := _price_unit(text):
+        return (price,)
+    led = (_UNIT.match(text, lead.end()) for lead in _LEADS_TO_UNIT.finditer(text))
+    units = [unit[0] for unit in led if unit and not _REST_OF_NAME.match(text, unit.end())]
+    cells = (cell.strip('" ') for cell in re.split(r"[;,\t|]", text))
+    return tuple(dict.fromkeys(map(spelled, units + list(filter(_UNIT.fullmatch, cells)))))

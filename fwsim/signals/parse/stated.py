@@ -3,7 +3,7 @@
 import re
 
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.clues.measures import SCALES, is_unit, spelled, units_in
+from fwsim.signals.clues.measures import ENERGIES, SCALES, is_unit, spelled, units_declared
 from fwsim.signals.clues.words import Word
 from fwsim.signals.options import option
 from fwsim.signals.tabulate.table import Column, Table
@@ -11,9 +11,10 @@ from fwsim.signals.tabulate.table import Column, Table
 _FEW = 8
 _MOST_UNITS = 100
 _LONGEST_REMARK = 300
-# In "Capacity (MW): 5" and "Total: 80 kWh", the unit is that of the number beside it.
+# In "Capacity (MW): 5" and "Total;80;kWh", the unit is that of the number beside it. A year has none.
 _QUANTITY = re.compile(
-    r"(?i)(?:w|wh|hz|%)[)\]]?[\s:;,=\"]+[-+]?[0-9][0-9.,]*[\s;,\"]*$|[0-9][\s;,\"]*[(\[]?[kmg]?wh?\b"
+    r"(?i)(?:w|wh|hz|%)[)\]]?[\s:;,=\"]+[-+]?[0-9][0-9.,]*[ \"]*(?:$|[;,\t|])"
+    r"|(?<![0-9])(?!(?:19|20)[0-9]{2} *[(\[])[0-9]+[\s;,\"]*[(\[]?[kmg]?wh?\b"
 )
 _NUMBERS = {"thousand": 1e3, "tausend": 1e3, "'000": 1e3, "million": 1e6}
 
@@ -80,7 +81,7 @@ def _unit_of_labels(choice: Choice) -> str | None:
     units: dict[str, Column] = {}
     for column, texts in descriptions(choice).items():
         # A lone W is as likely a region, or a mark of quality.
-        stated = {units_in(text) if len(text) > 1 else () for text in texts}
+        stated = {units_declared(text) if len(text) > 1 else () for text in texts}
         if len(stated) == 1:
             units |= dict.fromkeys(stated.pop(), column)
     if len(units) != 1 or choice.kind not in ("power", "price"):
@@ -97,12 +98,14 @@ def remarked_unit(choice: Choice) -> str | None:
     for remark in table.remarks:
         line = remark[:_LONGEST_REMARK].strip('#;,"\t ')
         subject = re.split(r"(?i)\s+units?\b|\s+[-–(\[]|[:=;,\t]", line)[0].strip('" ').casefold()
-        units = units_in(line)
+        legend = bool(subject) and subject == column.name.casefold()
+        # A legend may give the unit bare, as in "P: kW".
+        units = units_declared(re.sub("[:=]", ";", line) if legend else line) or units_declared(line)
         if len(units) != 1 or units[0] not in SCALES[choice.kind] or _QUANTITY.search(line):
             continue
-        if subject and subject == column.name.casefold():
+        if legend:
             legends[units[0]] = line
-        elif not any(subject == other.name.casefold() for other in table.columns if other.name):
+        elif _may_be_about(choice, line, subject, units[0]):
             titles[units[0]] = line
     if len(found := legends or titles) != 1:
         return None
@@ -113,3 +116,15 @@ def remarked_unit(choice: Choice) -> str | None:
         f"the unit, {unit}, is taken from {line[:80]!r}; {option('unit', 'UNIT')} overrules it"
     )
     return unit
+
+
+def _may_be_about(choice: Choice, title: str, subject: str, unit: str) -> bool:
+    """Whether a title's unit may be that of the values, and not of another column or of a rating."""
+    column = choice.values[0]
+    if any(subject == other.name.casefold() for other in choice.table.columns if other.name):
+        return False
+    if Word.LIMIT.search(title) and not column.says(Word.LIMIT):
+        return False
+    if choice.kind == "power" and unit not in ENERGIES and column.says(Word.ENERGY, Word.REGISTER):
+        return column.name.casefold() in title.casefold()
+    return True
