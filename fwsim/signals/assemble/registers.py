@@ -11,6 +11,8 @@ from fwsim.signals.signal import Floats
 
 # In multiples of the power that nine in ten of the busy intervals stay below.
 _STRIKING, _IMPOSSIBLE = 50, 1000
+# In multiples of the highest power that is beyond suspicion.
+_APART = 10
 # A register that falls in a larger share of its moves counts export against import.
 _NETTING = 0.1
 
@@ -41,10 +43,13 @@ def differenced(samples: Samples) -> Samples:
 
     if (size := np.abs(power_kw[np.abs(power_kw) > 0])).size:
         times = np.abs(power_kw) / np.quantile(size, 0.9, method="lower")
-        leaps = times > _IMPOSSIBLE
+        leaps = (times > _IMPOSSIBLE) | _lone_leaps(readings, np.nan_to_num(power_kw))
+        # Zeros that the register leaps away from were no readings.
+        if (first := int(np.argmax(readings != 0))) and leaps[first - 1]:
+            leaps[:first] = True
         _note(
             samples,
-            "the register leaps as if the meter was changed, so the power is not known",
+            "the register leaps as if it was reset or the meter was changed, so the power is not known",
             begins_s[leaps],
         )
         _note(
@@ -65,6 +70,21 @@ def _note(samples: Samples, event: str, times_s: Floats) -> None:
     if len(times_s):
         often = "once," if len(times_s) == 1 else f"{len(times_s):,} times, first"
         samples.notes.append(f"{event}: {often} {times_s[0]:.10g} s after the start")
+
+
+def _lone_leaps(readings: Floats, power_kw: Floats) -> Flags:
+    """The single intervals that dwarf the rest. A true load lasts for longer, or comes back."""
+    size = np.abs(power_kw)
+    # A step from or to zero is as large as the reading, however often that happens.
+    suspect = np.abs(np.diff(readings)) > np.maximum(np.abs(readings[1:]), np.abs(readings[:-1])) / 2
+    # A few intervals say too little about a load to doubt its highest.
+    doubted = min(2, np.count_nonzero(size) // 10)
+    suspect[np.argsort(-size)[:doubted]] = True
+    highest = size[~suspect].max(initial=0)
+    beside = np.pad(power_kw, 1)
+    lasting = np.maximum(beside[:-2] * np.sign(power_kw), beside[2:] * np.sign(power_kw))
+    leaps: Flags = (size > _APART * np.maximum(lasting, highest)) & (highest > 0)
+    return leaps
 
 
 def _is_netting(readings: Floats) -> bool:
