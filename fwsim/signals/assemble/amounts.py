@@ -39,11 +39,12 @@ def _judged(samples: Samples, hint: str | None) -> str:
     likeliest, certain = _verdict(values, hint)
     other = "interval" if likeliest == "register" else "register"
     meaning = {"interval": "the energy of each interval", "register": "the readings of a register"}
-    if not certain:
+    if not (likeliest and certain):
+        advice = f"{option('energy', likeliest)}, or else {other}"
         raise InputError(
             f"{samples.name}: values from {values[0]:.10g} to {values[-1]:.10g} kWh may be "
-            f"{meaning[likeliest]} or {meaning[other]}; "
-            f"say {option('energy', likeliest)}, or else {other}"
+            f"{' or '.join(meaning.values())}; say "
+            + (advice if likeliest else f"which with {option('energy', 'WORD')}: interval or register")
         )
     samples.notes.append(
         f"the values are read as {meaning[likeliest]}, and turned into mean power; "
@@ -52,8 +53,8 @@ def _judged(samples: Samples, hint: str | None) -> str:
     return likeliest
 
 
-def _verdict(values: Floats, hint: str | None) -> tuple[str, bool]:
-    """What the energies most likely are, and whether that is beyond doubt."""
+def _verdict(values: Floats, hint: str | None) -> tuple[str | None, bool]:
+    """What the energies most likely are, if either is likelier, and whether that is beyond doubt."""
     steps = np.diff(values)
     rises, moves = steps[steps > 0], np.abs(steps[steps != 0])
     if not len(moves):
@@ -62,15 +63,20 @@ def _verdict(values: Floats, hint: str | None) -> tuple[str, bool]:
     falls = (steps < 0) & (steps >= -_RESET * usual)
     falling = falls.sum() / max(falls.sum() + len(rises), 1)
     if hint == "register":
-        return hint, falling < _OFTEN or falls.sum() == 1
+        if falling < _OFTEN or falls.sum() == 1:
+            return hint, True
+        return hint if np.median(np.abs(values)) > _NEAR * np.median(moves) else "interval", False
     if falling > _RARELY:
         # A register that nets export against import falls too. One that restarts daily falls to the bottom.
         if np.median(np.abs(values)) > _FAR * np.median(moves):
             return "register", False
         restarts = np.mean(values[1:][falls] < values[:-1][falls] / 2) > 0.5
         return "interval", bool(falling >= _OFTEN or not restarts or hint)
-    if values.max() > _FAR * usual and len(rises) > np.count_nonzero(steps < 0):
-        return "register", True
     if len(rises) < _LONG_RISE and values.max() <= _NEAR * usual and (hint or len(rises) < 3):
         return "interval", bool(hint)
+    # A new register rises from zero, but so does a solar plant's yield through a morning.
+    if values[0] <= _NEAR * usual:
+        return None, False
+    if values.max() > _FAR * usual and len(rises) > np.count_nonzero(steps < 0):
+        return "register", True
     return "register", not hint and len(rises) >= _LONG_RISE

@@ -48,12 +48,14 @@ def _power_unit(choice: Choice, values: Floats, unit: str | None, options: ReadO
     if unit := unit or remarked_unit(choice):
         return unit
     column, steps = choice.values[0], np.diff(values)
-    if options.energy or column.says(Word.ENERGY, Word.REGISTER):
+    # It takes a longer rise to overrule a header that says power.
+    counts_up = len(steps) > (8 if column.says(Word.POWER) else 2) and steps.min() >= 0 < steps.max()
+    if options.energy or counts_up or column.says(Word.ENERGY, Word.REGISTER):
         likeliest = "kWh"
-    elif column.says(Word.POWER):
-        likeliest = "kW" if np.median(np.abs(values)) < _USUAL_KW else "UNIT"
+    elif column.says(Word.POWER) and np.median(np.abs(values)) < _USUAL_KW:
+        likeliest = "kW"
     else:
-        likeliest = "kWh" if len(steps) > 2 and steps.min() >= 0 < steps.max() else "UNIT"
+        likeliest = "UNIT"
     raise choice.table.error(
         f"nothing says whether {column} is a power in W, kW or MW, or an energy in Wh, kWh or MWh; "
         f"say so, as in {option('unit', likeliest)}"
