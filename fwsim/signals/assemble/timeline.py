@@ -29,6 +29,7 @@ class Timeline:
     dated: bool = False
     zone: tzinfo | None = None
     notes: list[str] = field(default_factory=list)
+    stack: str | None = None  # as in a `Track`
 
     def moment(self, micros: int | np.integer) -> datetime:
         naive = as_datetime(micros)
@@ -40,7 +41,7 @@ class Timeline:
 
 def join(tracks: list[Track], name: str, options: ReadOptions) -> Timeline:
     """All rows in time order. Empties `tracks`, to free their memory."""
-    line = Timeline(name)
+    line = Timeline(name, stack=next((track.stack for track in tracks if track.stack), None))
     stamped = [(track.name, track.stamps) for track in tracks if track.stamps]
     if not stamped:
         if len(tracks) > 1:
@@ -145,6 +146,8 @@ def merge_duplicates(line: Timeline, policy: str | None) -> int:
     example = line.said(micros[rows[firsts[np.argmax(differing)]]])
     found = f"{len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at {example}"
     if policy == "error" or (policy is None and conflicts > max(3, _MANY_CONFLICTS * len(micros))):
+        if line.stack:
+            raise InputError(line.stack)
         if policy is None and line.dated and not np.any((micros - micros[0]) % DAY_US):
             raise InputError(
                 f"{line.name} has several rows a day, but no time of day that can be read; "

@@ -5,18 +5,22 @@ import re
 import numpy as np
 
 from fwsim.signals.choose.time_columns import is_index, is_monotonic, is_named_time
+from fwsim.signals.clues.advice import likeliest, merit
 from fwsim.signals.clues.cells import Form
-from fwsim.signals.clues.measures import ENERGIES, SCALES, spelled, units_in
+from fwsim.signals.clues.measures import ENERGIES, SCALES, spelled, units_declared
 from fwsim.signals.clues.sizes import nominal_near
 from fwsim.signals.clues.words import Word
 from fwsim.signals.options import ReadOptions, option
-from fwsim.signals.tabulate.table import Column, Table, listed
+from fwsim.signals.tabulate.table import Column, Table, listed, rough_numbers
 
 # No meter shows twelve digits. A spreadsheet shortens such a number to 8.7E+17.
 _LONG_NUMBER = re.compile(
     r"(?i)[0-9]{12,}(?:\.0)?|[0-9]{1,3}(?:\D[0-9]{3}){4,}|[0-9][.,][0-9]+e\+?(?:1[1-9]|2[0-9])"
 )
-_CONSTANT_DIGITS = 8
+# So many digits suggest an identifier under a fitting header, and under any if the number never changes.
+_NAMED_DIGITS, _CONSTANT_DIGITS = 6, 8
+# The most distinct numbers in a column that is set aside for its header, and in one that may be a label.
+_VERY_FEW, _FEW = 4, 32
 
 
 def value_column(
@@ -28,7 +32,7 @@ def value_column(
         if column.number in times or column.form in (Form.STAMP, Form.CLOCK):
             raise table.error(f"{column} holds the time, not values; columns count from 1")
         return column
-    candidates = _candidates(table, times | filtered)
+    candidates, identifiers = _candidates(table, times | filtered)
     named = _named_for(candidates, kind, options)
     found = named or [column for column in candidates if column.form is Form.NUMBER] or candidates
     if len(found) > 1 and kind == "frequency":
@@ -36,9 +40,10 @@ def value_column(
         # Among columns named as frequencies, one in mHz may be another grid's.
         found = near if near and (not named or len(near) > 1) else found
     if len(found) > 1:
-        likeliest = max(found, key=lambda column: _merit(column, kind))
-        twice = [column.name for column in table.columns].count(likeliest.name) > 1
-        example = option("column", likeliest.number if twice else likeliest.handle)
+        best, *tied = likeliest({column: _merit(column, kind) for column in found})
+        twice = [column.name for column in table.columns].count(best.name) > 1
+        handle = best.number if twice else best.handle
+        example = option("column", ("NAME" if best.name and not twice else "N") if tied else handle)
         raise table.error(f"the {kind} may be in {listed(found)}; choose, as in {example}")
     others = [other for other in SCALES if other != kind and _is_named_for(found[0], other)]
     # Almost any small numbers would pass for a deviation, so the header's word counts.
@@ -47,12 +52,15 @@ def value_column(
             f"{found[0]} seems to hold {others[0]}; give {option('kind', others[0])}, "
             f"or else the unit of the frequency, as in {option('unit', 'mHz')}"
         )
-    if len(candidates) > 1:
+    if identifiers:
+        table.notes.append(f"set aside what seems to be an identifier: {listed(identifiers)}")
+    if len(candidates) > 1 or identifiers:
         table.notes.append(f"the {kind} is taken from {found[0]}; {option('column', 'NAME')} picks another")
     return found[0]
 
 
-def _candidates(table: Table, taken: set[int]) -> list[Column]:
+def _candidates(table: Table, taken: set[int]) -> tuple[list[Column], list[Column]]:
+    """The columns that may hold the values, and the identifiers that were set aside."""
     free = [column for column in table.columns if column.number not in taken]
     numeric = [c for c in free if c.form is Form.NUMBER or (c.form is Form.MISSING and c.name)]
     identifiers = [column for column in numeric if _is_identifier(column, alone=len(numeric) == 1)]
@@ -61,24 +69,31 @@ def _candidates(table: Table, taken: set[int]) -> list[Column]:
     if not numeric:
         aside = ["the time"] * bool(taken) + [f"the identifier in {column}" for column in identifiers[:1]]
         raise table.error("no column holds numbers" + f" besides {' and '.join(aside)}" * bool(aside))
-    return [c for c in numeric if not (is_named_time(c) and is_monotonic(c)) and not is_index(c)] or numeric
+    values = [c for c in numeric if not (is_named_time(c) and is_monotonic(c)) and not is_index(c)]
+    return values or numeric, identifiers
 
 
 def _is_identifier(column: Column, alone: bool = False) -> bool:
     """Whether a column's numbers name something. One that is `alone` needs better evidence."""
-    cells = [cell for cell in column.sample if cell[-1:].isdigit()]
+    cells = [cell.removesuffix(".0") for cell in column.sample if cell[-1:].isdigit()]
     if not cells or column.units or column.form is not Form.NUMBER:
         return False
-    if all(map(_LONG_NUMBER.fullmatch, cells)):
-        return True
-    if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
-        return False
-    if column.says(Word.IDENTIFIER):
-        return True
-    constant = len(set(cells)) == 1 and len(cells[0].removesuffix(".0")) >= _CONSTANT_DIGITS
-    numbered = column.says(Word.NUMBERED) and len(set(cells)) <= len(cells) / 2
     measured = column.says(Word.ENERGY, Word.REGISTER, *(Word[kind.upper()] for kind in SCALES))
-    return not (alone or measured) and (constant or numbered)
+    if all(map(_LONG_NUMBER.fullmatch, cells)):
+        return not measured or _repeats(column, _FEW)
+    if measured or not all(map(str.isdecimal, cells)):
+        return False
+    digits = min(map(len, cells))
+    if column.says(Word.IDENTIFIER) and digits >= _NAMED_DIGITS:
+        return True
+    constant = len(set(cells)) == 1 and digits >= _CONSTANT_DIGITS
+    numbered = column.says(Word.IDENTIFIER, Word.NUMBERED) and _repeats(column, _VERY_FEW)
+    return not alone and (constant or numbered)
+
+
+def _repeats(column: Column, most: int) -> bool:
+    """Whether a column has up to `most` distinct cells, which come again and again."""
+    return len(set(column.sample)) <= min(most, len(column.sample) / 2)
 
 
 def _named_for(candidates: list[Column], kind: str, options: ReadOptions) -> list[Column]:
@@ -89,10 +104,27 @@ def _named_for(candidates: list[Column], kind: str, options: ReadOptions) -> lis
         powers = [column for column in named if column not in energies]
         if spelled(options.unit or "") in ENERGIES:
             named = energies or [column for column in candidates if column.says(Word.ENERGY)] or powers
+        elif all(column.says(Word.PLANNED) for column in powers):
+            named = energies
         else:
-            named = powers if any(not column.says(Word.PLANNED) for column in powers) else energies
+            others = [c for c in candidates if c not in powers and not (options.unit and c in energies)]
+            named = powers + [other for other in others if all(_rivals(other, power) for power in powers)]
     # What was measured may stand beside what was planned, under any name.
     return [] if kind != "regulation" and all(column.says(Word.PLANNED) for column in named) else named
+
+
+def _rivals(other: Column, power: Column) -> bool:
+    """Whether `other` may be the consumption, while `power` is a rating, a code or the opposite flow."""
+    worded = not other.units and other.says(Word.ENERGY, Word.DRAWN, Word.VALUE)
+    if not (worded or _is_energy(other)) or other.says(Word.OTHER_QUANTITY, Word.CIRCUMSTANCE):
+        return False
+    return (
+        power.says(Word.LIMIT)
+        or (power.says(Word.FED_IN) and not other.says(Word.FED_IN))
+        or (power.says(Word.GENERATED) and other.says(Word.DRAWN))
+        or (power.says(Word.IDENTIFIER, Word.NUMBERED) and _repeats(power, _VERY_FEW))
+        or (len(set(power.numbers)) == 1 and len(set(rough_numbers(power.cells.unique()))) == 1)
+    )
 
 
 def _is_energy(column: Column) -> bool:
@@ -112,17 +144,16 @@ def _merit(column: Column, kind: str) -> tuple[bool, ...]:
     """How likely a column is the one that the user wants, for the example in a message."""
     return (
         not column.units or bool(set(column.units) & set(SCALES[kind])),
-        not column.says(Word.OTHER_QUANTITY, Word.STATUS, Word.NUMBERED, Word.PERIOD, Word.TIME),
-        not column.says(Word.PLANNED),
+        not column.says(Word.STATUS, Word.IDENTIFIER, Word.NUMBERED, Word.PERIOD, Word.TIME),
+        *merit(column.name, kind)[:2],
         len(set(column.numbers)) > 1,
-        not column.says(Word.FED_IN),
-        column.says(Word.DRAWN, Word.ENERGY),
+        *merit(column.name, kind)[2:],
     )
 
 
 def infer_kind(table: Table, taken: set[int], options: ReadOptions) -> str:
     """The one kind of signal that the unit, the header or else the values point to."""
-    columns = _candidates(table, taken) if options.column is None else [table.find(options.column, "column")]
+    columns = [table.find(options.column, "column")] if options.column else _candidates(table, taken)[0]
     # An energy or a price is often logged beside the signal, so it counts only where nothing else does.
     first = [column for column in columns if not (_is_energy(column) or _is_named_for(column, "price"))]
     values = [column.numbers for column in first]
@@ -146,11 +177,18 @@ def infer_kind(table: Table, taken: set[int], options: ReadOptions) -> str:
 def _is_labelled_as(column: Column, kind: str) -> bool:
     """Whether cells like "Import (kW)" name a unit of that kind."""
     return any(
-        unit in SCALES[kind] for cell in set(column.sample) if len(cell) > 1 for unit in units_in(cell)
+        unit in SCALES[kind] for cell in set(column.sample) if len(cell) > 1 for unit in units_declared(cell)
     )
 
 
 def series_labels(table: Table, taken: set[int]) -> list[Column]:
-    """The columns of text and of identifiers."""
+    """The columns of text, of identifiers and of a few whole numbers."""
     free = [column for column in table.columns if column.number not in taken]
-    return [column for column in free if column.form is Form.TEXT or _is_identifier(column)]
+    return [column for column in free if column.form is Form.TEXT or _is_identifier(column) or _is_code(column)]
+
+
+def _is_code(column: Column) -> bool:
+    most = len(column.sample) if column.says(Word.IDENTIFIER, Word.NUMBERED) else _FEW
+    if column.form is not Form.NUMBER or column.units or not _repeats(column, most):
+        return False
+    return not (column.numbers % 1).any()

@@ -32,8 +32,20 @@ class Word(Enum):
         "max|min(?<![0-9]min)(?<![0-9] min)|peak|limit|rated|rating|size|nenn[a-z]*"
     )
     DEVIATION = "deviat|delta|abweich|écart|Δ|(?<![a-z])(?:df|dev)(?![a-z])"
-    DRAWN = "import|consum|bezug|verbrauch|afname|verbruik|soutir|load|demand"
-    FED_IN = "export|einspeis|inje[ck]t|teruglever|feed[ _-]?in"
+    DRAWN = (
+        r"import|consum|usage|bezug|verbrauch|afname|verbruik|soutir|load|demand|deliver(?:ed|y$)"
+        r"|(?<![0-9.])1\.(?:8|29)\.[0-9]|\+a\b|\ba\+"
+    )
+    FED_IN = (
+        r"export|einspeis|inje[ck]t|teruglever|fee?d[ _-]?in|received|returned"
+        r"|(?<![0-9.])2\.(?:8|29)\.[0-9]|(?<!\w)-a\b|\ba-(?!\w)"
+    )
+    GENERATED = "generat|produ[ck]tion|produced|erzeug|solar|" + _word("pv")
+    ACTUAL = "actual|reali[sz]ed|réalisé|measured|metered|outturn|istwert"
+    TOTAL = "total|gesamt|" + _word("sum|summe")
+    PART = "self|eigen|residual|phase|" + _word("l[123]")
+    VALUE = _word("values?|quantity|qty|volume|wert|menge|valeur|valor|waarde")
+    CIRCUMSTANCE = "temperat|humid|volt|spannung|cost|kosten|" + _word("temp|current")
     REGISTER = (
         r"register|[ck]umul|lifetime|counter|z(?:ä|ae)hlerstand|meterstand|(?<![0-9])[12]\.8\.[0-9]|"
         + _word("index|total_increasing|meter[ _]?read(?:ing)?")
@@ -54,7 +66,8 @@ class Word(Enum):
     IDENTIFIER = "serial|z(?:ä|ae)hlpunkt|(?:meter|site|sensor|device|dataset)id|" + _word(
         "id|identifi(?:er|ant)|ean|gsrn|mpan|mprn|mpxn|nmi|icp|cups|pod|pdl|prm|malo|melo|account"
     )
-    NUMBERED = "n(?:umm|umb)er|" + _word("no|nr|code|meter|site|channel|kanal|version")
+    # "Meter" heads the numbers of meters, but "Meter 1" heads the values of one.
+    NUMBERED = f"(?:n(?:umm|umb)er|{_word('no|nr|code|meter|site|channel|kanal|version')})\\W*$"
     STATUS = "status|quality|qualit[äé]|flag|valid"
     SERIES = _only(
         "_?(?:entity|statistic|sensor|series|field|measurement|metric|variable|parameter|channel|tag|topic"

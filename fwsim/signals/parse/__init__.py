@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from fwsim.errors import InputError
 from fwsim.signals.choose.choice import Choice
 from fwsim.signals.clues.measures import units_in
 from fwsim.signals.clues.words import Word
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.parse.numbers import numbers_of
-from fwsim.signals.parse.stacks import refuse_stacked
+from fwsim.signals.parse.stacks import find_stack
 from fwsim.signals.parse.stated import descriptions
 from fwsim.signals.parse.times import read_stamps
 from fwsim.signals.parse.track import Stamps, Track
@@ -27,11 +28,14 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
     large = choice.kind in ("power", "speed", "price")
     numbers = [numbers_of(table, column, options.decimal, large=large) for column in columns]
     values = np.concatenate([part.values for part in numbers]) if len(columns) > 1 else numbers[0].values
+    stack = None
     if stamps:
         _note_unreadable(table, times, stamps, numbers[0].values)
         _refuse_second_header(table, times[0], columns[0], stamps)
         if options.duplicates is None:
-            refuse_stacked(choice, stamps, numbers[0].values, options)
+            stack = find_stack(choice, stamps, numbers[0].values, options)
+        if stack and stack.certain:
+            raise InputError(stack.problem)
         if choice.days:
             stamps = day_by_day(table, stamps, choice.days, columns, options)
         if not stamps.readable.all():
@@ -54,6 +58,7 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
         choice.timing.ends,
         _energy(choice),
         table.notes,
+        stack.problem if stack else None,
     )
 
 

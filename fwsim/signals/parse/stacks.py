@@ -1,50 +1,79 @@
 """Several series below one another, which would pass for one with repeated or jumbled stamps."""
 
+from typing import NamedTuple
+
+import numpy as np
 import polars as pl
 
 from fwsim.signals.choose.choice import Choice
+from fwsim.signals.clues.advice import likeliest, merit
+from fwsim.signals.clues.cells import Form
 from fwsim.signals.clues.words import Word
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.parse.track import ORDERS, Stamps
 from fwsim.signals.signal import Floats
-from fwsim.signals.tabulate.table import listed
+from fwsim.signals.tabulate.table import Column, listed
 
 # A smaller share of repeated stamps is rows that were sent again, or the hour of a clock change.
 _REPEATED = 1 / 3
-_JUDGED = 1000
+# Stamps within this share of a series' own step are one moment, written one after the other.
+_SAME_MOMENT = 0.02
+_JUDGED_NAMES, _JUDGED_ROWS = 1000, 10_000
 
 
-def refuse_stacked(choice: Choice, stamps: Stamps, values: Floats, options: ReadOptions) -> None:
-    """Stop where a column tells apart series that cover the same time."""
+class Stack(NamedTuple):
+    problem: str  # names the column, its values and the option
+    certain: bool  # otherwise the column merely tells apart rows that share a stamp
+
+
+def find_stack(choice: Choice, stamps: Stamps, values: Floats, options: ReadOptions) -> Stack | None:
+    """The column that best tells apart several series, if there is one."""
     asked = {choice.table.find_key(key).number for key in options.where or {}}
-    labels = [
-        column
+    labels = {
+        column: column.cells.cast(pl.String).fill_null("").filter(stamps.readable).alias(str(column.number))
         for column in choice.labels
         if not column.says(Word.ZONE, Word.SUMMER_TIME) and 1 < column.cells.n_unique() < len(values)
-    ]
+    }
     if not labels:
-        return
+        return None
     rows = pl.DataFrame({"time": stamps.resolved(ORDERS[0]), "value": values}).filter(stamps.readable)
     times = rows["time"].n_unique()
-    repeated = len(rows) - times >= max(2, _REPEATED * len(rows)) and rows.n_unique() > times
-    found, labelled = {}, {}
-    for column in labels:
-        labelled[column] = rows.select("time", label=column.cells.cast(pl.String).filter(stamps.readable))
-        told_apart = labelled[column].n_unique() - times if repeated else 0
-        if told_apart >= max(2, _REPEATED * times) or (
-            column.says(Word.SERIES) and column.number not in asked and _overlap(labelled[column])
-        ):
-            found[column] = (told_apart, not column.says(Word.UNIT, Word.STATUS), -column.cells.n_unique())
+    conflicts = rows.n_unique() - times if times < len(rows) else 0
+    # Where stamps have lost their last digits, a label may differ too, but explains few of the conflicts.
+    explained = conflicts and rows.select("time", *labels.values()).n_unique() - times >= conflicts / 2
+    repeated = len(rows) - times >= max(2, _REPEATED * len(rows))
+    found = {}
+    for column, cells in labels.items():
+        labelled = rows.with_columns(label=cells)
+        told_apart = labelled.select("time", "label").n_unique() - times if explained else 0
+        certain = (repeated and told_apart >= max(2, _REPEATED * times)) or (
+            column.number not in asked and _are_series(column, labelled, choice.kind)
+        )
+        if certain or told_apart:
+            wanted, aside = _wanted(labelled, choice.kind), column.says(Word.UNIT, Word.STATUS)
+            rank = (certain, told_apart, not aside, bool(wanted), column.form is Form.TEXT, -cells.n_unique())
+            found[column] = (rank, wanted)
     if not found:
-        return
-    column = max(found, key=found.__getitem__)
-    names = labelled[column]["label"].fill_null("").unique(maintain_order=True).to_list()
-    likeliest = max(names[:_JUDGED], key=_merit)
-    tariffs = _tariffs(likeliest, names[:_JUDGED], labelled[column]) if repeated else []
-    where = {**(options.where or {}), str(column.handle): tariffs or likeliest}
-    raise choice.table.error(
-        f"{column} names {len(names):,} signals that overlap in time: "
-        f"{listed([repr(name[:80]) for name in names])}; choose one, as in {option('where', where)}"
+        return None
+    column = max(found, key=lambda column: found[column][0])
+    (certain, *_), wanted = found[column]
+    names = labels[column].unique(maintain_order=True).to_list()
+    where = {**(options.where or {}), str(column.handle): wanted or "VALUE"}
+    return Stack(
+        f"{choice.table.name}: {column} names {len(names):,} signals that overlap in time: "
+        f"{listed([repr(name[:80]) for name in names])}; choose one, as in {option('where', where)}",
+        certain,
+    )
+
+
+def _are_series(column: Column, rows: pl.DataFrame, kind: str) -> bool:
+    """Whether the labels are of different series, even if no two rows share a stamp."""
+    # Numbers under a header like "Sensor" may be its readings.
+    naming = column.form is Form.TEXT or column.says(Word.IDENTIFIER, Word.NUMBERED)
+    return (
+        (naming and column.says(Word.SERIES) and _overlap(rows))
+        or (kind == "power" and _has_both_flows(rows))
+        or _side_by_side(rows.head(_JUDGED_ROWS).sort("time"))
     )
 
 
@@ -56,14 +85,40 @@ def _overlap(rows: pl.DataFrame) -> bool:
     return (spans["first"] < spans["last"].shift()).any()
 
 
-def _merit(name: str) -> tuple[bool, ...]:
-    aside = any(word.search(name) for word in (Word.OTHER_QUANTITY, Word.PLANNED, Word.FED_IN))
-    wanted = any(word.search(name) for word in (Word.DRAWN, Word.POWER, Word.FREQUENCY))
-    return bool(name), not aside, wanted
+def _has_both_flows(rows: pl.DataFrame) -> bool:
+    """Whether some rows are drawn and others fed in, and they are not one series with a sign."""
+    names = _names(rows)
+    out = [name for name in names if Word.FED_IN.search(name) or Word.GENERATED.search(name)]
+    into = [name for name in names if Word.DRAWN.search(name) and name not in out]
+    if not (out and into):
+        return False
+    drawn, fed = (rows.filter(pl.col("label").is_in(flow))["value"].drop_nans() for flow in (into, out))
+    # A column of comments has such words on the odd row.
+    if len(drawn) + len(fed) < _REPEATED * rows["value"].is_not_nan().sum():
+        return False
+    steps = np.diff(np.sort(rows["time"].to_numpy()))
+    even = steps.all() and np.mean(np.abs(steps / np.median(steps) - 1) < _SAME_MOMENT) > 0.9
+    return not (even and drawn.sum() * fed.sum() < 0)
 
 
-def _tariffs(name: str, names: list[str], rows: pl.DataFrame) -> list[str]:
-    """The names that take turns as one series, as "Import day" and "Import night" do, or none."""
-    alike = [other for other in names if other.split()[:1] == name.split()[:1]]
+def _side_by_side(rows: pl.DataFrame) -> bool:
+    """Whether a logger writes the rows of one moment with stamps that differ a little."""
+    step = pl.col("time").diff()
+    own_step = step.over("label").median()
+    close = (step > 0) & (step <= _SAME_MOMENT * own_step) & (pl.col("label") != pl.col("label").shift())
+    return bool(rows.select(close.sum()).item() >= max(2, _REPEATED * len(rows)))
+
+
+def _names(rows: pl.DataFrame) -> list[str]:
+    return rows["label"].unique(maintain_order=True).head(_JUDGED_NAMES).to_list()
+
+
+def _wanted(rows: pl.DataFrame, kind: str) -> str | list[str] | None:
+    """The likeliest label, or those that take turns as one series, as "Import day" and "Import night" do."""
+    names = _names(rows)
+    best = likeliest({name: (bool(name), *merit(name, kind)) for name in names})
+    alike = [name for name in names if name.split()[:1] == best[0].split()[:1]]
     in_turn = not rows.filter(pl.col("label").is_in(alike))["time"].is_duplicated().any()
-    return alike if in_turn and len(alike) > 1 else []
+    if in_turn and 1 < len(alike) < len(names) and set(best) <= set(alike):
+        return alike
+    return best[0] if len(best) == 1 else None

@@ -82,3 +82,4 @@ class Track:
     ends: bool  # a stamp closes its row's interval
     energy: str | None  # "interval" or "register", if the headers suggest one
     notes: list[str] = field(default_factory=list)
+    stack: str | None = None  # what to say if many rows conflict, since a column tells them apart
