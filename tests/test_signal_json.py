@@ -35,6 +35,12 @@ def zipped(members):
     return buffer.getvalue()
 
 
+def history(sensor, states):
+    """As Home Assistant's minimal reply has it: only the first record names the sensor and its unit."""
+    records = [{"state": str(state), "last_changed": time} for time, state in zip(TIMES, states, strict=True)]
+    return [{"entity_id": sensor, "attributes": {"unit_of_measurement": "kW"}} | records[0], *records[1:]]
+
+
 @pytest.mark.parametrize(
     ("reply", "options"),
     [
@@ -58,6 +64,10 @@ def zipped(members):
         ([{"id": 7, "created": TIMES[0], "unit": "kW", "points": PLAIN}], {}),
         ([{"site": "a", "data": OTHER}, {"site": "b", "data": RECORDS}], {"where": {"site": "b"}}),
         ({"export": OTHER, "import": RECORDS}, {"sheet": "import"}),
+        ({"columns": ["kW"], "index": [1000 * t for t in UNIX], "data": [[kw] for kw in KW]}, {}),
+        ({"columns": ["kW", "V"], "index": TIMES, "data": [[kw, 230] for kw in KW]}, {}),
+        ([history("sensor.load", KW)], {}),
+        ([history("sensor.pv", UNIX), history("sensor.load", KW)], {"where": {"entity_id": "sensor.load"}}),
         ([row | {"flags": ["a"] * n} for n, row in enumerate(RECORDS)], {}),
     ],
     ids=lambda _: "",
@@ -98,9 +108,10 @@ def test_a_text_that_begins_with_a_bracket_is_no_json(read):
         (b'[{"t": "\\ud800", "p": 2}]', "no character"),
         ({"error": "no such series", "code": 404}, "no list with rows of numbers"),
         ({"time": TIMES, "kW": KW[:3]}, "differ in length"),
+        ([history("sensor.pv", UNIX), history("sensor.load", KW)], "--where entity_id=sensor.load"),
         ([[1, 2], [3]], "rows of 1 and of 2"),
         ({"export": OTHER, "import": RECORDS}, "--sheet import"),
-        ([{"site": "a", "data": OTHER}, {"site": "b", "data": RECORDS}], "--where site=a"),
+        ([{"site": "a", "data": OTHER}, {"site": "b", "data": RECORDS}], "--where site=VALUE"),
         ([{f"key{n}": 1} for n in range(8000)], "limit of 50,000,000 cells"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

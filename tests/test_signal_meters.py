@@ -5,7 +5,7 @@ import re
 import shlex
 import tomllib
 from datetime import UTC, datetime, timedelta
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from pathlib import Path
 from random import Random
 from zoneinfo import ZoneInfo
@@ -65,6 +65,16 @@ def test_the_small_inputs(name):
         "valid_to",
         "Endzeit",
         "To",
+        "Endzeitpunkt",
+        "enddatetime",
+        "ENDTIMESTAMP",
+        "ToDateTime",
+        "Finish time",
+        "Sluttid",
+        "Ora fine",
+        "Tot (tijdstip)",
+        "End of interval (from meter)",
+        "Interval End Time (AB)",
     ],
 )
 def test_a_stamp_that_ends_its_interval(read, header):
@@ -75,7 +85,19 @@ def test_a_stamp_that_ends_its_interval(read, header):
     assert read(*lines, stamp="start").start == MIDNIGHT + timedelta(minutes=15)
 
 
-@pytest.mark.parametrize("header", ["time", "Start - End", "von/bis", "Calendar", "Time (converted to CET)"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "time",
+        "Start - End",
+        "von/bis",
+        "Calendar",
+        "Time (converted to CET)",
+        "Tot. time",
+        "Time (fine)",
+        "From (end excluded)",
+    ],
+)
 def test_other_stamps_begin_it(read, header):
     lines = [f"{header},P [kW]", *rows(KW, [15, 30, 45, 60])]
     assert read(*lines).start == MIDNIGHT + timedelta(minutes=15)
@@ -172,7 +194,7 @@ def test_absent_rows_do_not_stretch_an_interval(read):
         ([86200, 86225, 0, 86260, 86300], [100, 70, 70, 160], "went back on"),
         ([86200, 86225, 777777, 86260, 86300], [100, 70, 70, 160], "went back on"),
         ([86200, 86225, "", 86260, 86300], [100, 70, 70, 160], "spread evenly"),
-        ([200, 225, 500000, 500005, 500045], [100, 100, 20, 160], "meter was changed"),
+        ([2000, 2025, 500000, 500005, 500045], [100, 100, 20, 160], "meter was changed"),
         ([86200, 86225, 70000, 70005, 70045], [100, 100, 20, 160], "is reset"),
     ],
 )
@@ -201,7 +223,8 @@ def test_a_load_and_its_register_give_the_same_power(read, seed):
     power_kw = pytest.approx([4 * energy / 1000 for energy in wh])
     assert read("time,Wh", *rows(wh)).values == power_kw
     assert (
-        read("time,Wh", *rows(list(accumulate(wh, initial=random.choice([0, 5 * 10**6]))))).values == power_kw
+        read("time,Wh", *rows(list(accumulate(wh, initial=random.choice([5000, 5 * 10**6]))))).values
+        == power_kw
     )
 
 
@@ -232,7 +255,6 @@ def stacked(header, first, second):
         (stacked("time,Direction,kW", "Export", "Import"), {}),
         (stacked("time,Read Type,Value", "Export (kW)", "Active Import (kW)"), {}),
         (stacked("time,entity_id,state", "sensor.volts", "sensor.power"), {"unit": "kW"}),
-        (["time,MPAN,kW", *rows([f"001,{kw}" for kw in KW]), *rows(["002,1"] * 4)], {}),
         (stacked("time,Site,Flow,kW", "Load,Export", "Load,Import") + rows(["PV,Import,3"] * 4), {}),
         (stacked("time,Type,kW", "b", "Load $HOME `id`"), {}),
         (
@@ -390,3 +412,229 @@ def test_a_unit_in_a_title_or_a_footer(read, above, below, values):
 def test_what_would_be_misread_stops(read, lines, options, message):
     with pytest.raises(InputError, match=message):
         read(*lines, **options)
+
+
+def pairs(first, second):
+    return rows([f"{one},{other}" for one, other in zip(first, second, strict=True)])
+
+
+WHOLE, DEGREES = [40, 41, 40, 41, 43, 40, 41, 40], [5.5, 5.1, 5.2, 5.0] * 2
+
+
+@pytest.mark.parametrize("header", ["Account Load", "POD power", "Load account 7"])
+def test_a_measurement_is_no_identifier(read, header):
+    assert read(f"time,{header}", *rows(WHOLE), unit="kW").values.tolist() == WHOLE
+    assert read(f"time,{header},Temp", *pairs(WHOLE, DEGREES), unit="kW").values.tolist() == WHOLE
+
+
+def test_an_identifier_is_set_aside_with_a_note(read):
+    signal = read("time,Meter,Value", *pairs([7] * 4, KW), unit="kW")
+    assert signal.values.tolist() == KW
+    assert noted(signal, "identifier: column 2 (Meter)")
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "example"),
+    [
+        ("Meter 1,Temperature", WHOLE, DEGREES, '"Meter 1"'),
+        ("Site A,Site B", WHOLE, DEGREES, "NAME"),
+        ("ICP,Temp", KW, KWH, "ICP"),
+        ("Cost,Quantity", KWH, KW, "Quantity"),
+        ("Temperature,Value", KWH, KW, "Value"),
+        ("L1 (W),Total (W)", KWH, KW, '"Total (W)"'),
+        ("Max demand (kW),Usage (kWh)", KW, KWH, '"Usage (kWh)"'),
+        ("Contracted power (kW),Consumption", [250] * 4, KWH, "Consumption"),
+        ("Power (kW),Energy (kWh)", [250] * 4, KWH, '"Energy (kWh)"'),
+        ("Export power (kW),Import (kWh)", [0, 1, 2, 0], KWH, '"Import (kWh)"'),
+        ("PV (kW),Import (kWh)", [0, 1, 2, 0], KWH, '"Import (kWh)"'),
+    ],
+)
+def test_a_doubt_between_columns_names_the_likeliest(read, header, first, second, example):
+    with pytest.raises(InputError, match=re.escape(f"as in --column {example} (")):
+        read(f"time,{header}", *pairs(first, second))
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Export (kW),Export (kWh)", "PV (kW),Yield (kWh)", "Max demand (kW),Temp", "15-min load (kW),kWh"],
+)
+def test_a_power_without_a_rival_is_read(read, header):
+    assert read(f"time,{header}", *pairs(KW, KWH)).values.tolist() == KW
+
+
+@pytest.mark.parametrize(
+    ("title", "header"),
+    [
+        ("Name,John W Smith", "Value"),
+        ("Meter: W-1234", "Load"),
+        ("Wing: W", "Load"),
+        ("Unit: GW-01", "Load"),
+        ("Stadtwerke GW Netz", "Wert"),
+        ("Lastgang in KW 03/2025", "Wert"),
+        ("Farm in W Sussex", "Value"),
+        ("Connection (kW),250,Tariff,2.0TD", "Value"),
+        ("PV system size in kW", "Value"),
+        ("Units,kW", "Consumption"),
+    ],
+)
+def test_a_stray_unit_in_a_title_is_none(read, title, header):
+    with pytest.raises(InputError, match="nothing says whether"):
+        read(title, f"time,{header}", *rows(KW))
+
+
+@pytest.mark.parametrize("label", ["Elm St W", "GW-01"])
+def test_a_stray_unit_in_a_label_is_none(read, label):
+    with pytest.raises(InputError, match="nothing says whether"):
+        read("time,Site,Power", *pairs([label] * 4, KW))
+
+
+@pytest.mark.parametrize(
+    ("title", "header"),
+    [("Load profile 2025 (kW)", "Value"), ("Consumption in kW", "Consumption"), ("Load,kW", "Value")],
+)
+def test_a_declared_unit_in_a_title(read, title, header):
+    assert read(title, f"time,{header}", *rows(KW)).values.tolist() == KW
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "example"),
+    [
+        ("1-1:2.29.0", "1-1:1.29.0", "1-1:1.29.0"),
+        ("Received", "Delivered", "Delivered"),
+        ("Generation", "Usage", "Usage"),
+        ("SelfConsumption", "Consumption", "Consumption"),
+        ("D-1", "REALISED", "REALISED"),
+        ("Demand forecast", "Demand", "Demand"),
+        ("1", "2", "VALUE"),
+    ],
+)
+def test_a_stack_names_the_likeliest_series(read, first, second, example):
+    lines = stacked("time,Type,kW", first, second)
+    with pytest.raises(InputError, match=f"--where Type={example} "):
+        read(*lines)
+    assert read(*lines, where={"Type": second}).values.tolist() == KW
+
+
+def test_a_stack_is_picked_by_the_column_that_explains_it(read):
+    with pytest.raises(InputError, match="--where title=Demand "):
+        read(*stacked("time,type,title,kW", "DF,Demand forecast", "D,Demand"))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        rows(["Export,1"], [15]),
+        rows(["Export,0"] * 4, [7, 22, 37, 52]),
+        rows(["Export,-1"] * 4, [7, 22, 37, 52]),
+        rows(["Export,3", "Export,4"], [600, 615]),
+        rows(["B,3"] * 40, [15 * n + 1 / 60 for n in range(40)]),
+        rows(["B,3"] * 5),
+    ],
+)
+def test_a_stack_need_not_repeat_many_stamps(read, others):
+    lines = ["time,Type,kW", *rows([f"Import,{kw}" for kw in KW * 10]), *others]
+    with pytest.raises(InputError, match="--where Type=Import "):
+        read(*lines)
+    assert read(*lines, where={"Type": "Import"}).values.tolist() == KW * 10
+
+
+def test_one_series_with_a_sign_is_no_stack(read):
+    lines = rows(["Import,5", "Export,-3", "Export,-1", "Import,2"])
+    assert read("time,Direction,kW", *lines).values.tolist() == [5, -3, -1, 2]
+
+
+def test_stamps_that_lost_their_seconds_are_no_stack(read):
+    with pytest.raises(InputError, match="--duplicates"):
+        read("time,Mode,kW", *rows([f"{n % 2},{n}" for n in range(60)], [n // 20 for n in range(60)]))
+
+
+RISING, NETTING = [25, 30, 12, 18] * 6, [25, 30, -12, -18] * 6
+
+
+@pytest.mark.parametrize(
+    ("energies", "fault", "lost"),
+    [
+        (RISING, lambda n, reading: reading * (n > 0), [0]),
+        (RISING, lambda n, reading: reading * (n > 2), [0, 1, 2]),
+        (RISING, lambda n, reading: reading + 900 * (n > 9), [9]),
+        (NETTING, lambda n, reading: reading - 8000 * (n > 9), [9]),
+        (NETTING, lambda n, reading: reading * (n not in (5, 15)), [4, 5, 14, 15]),
+    ],
+)
+def test_a_registers_fault_is_missing(read, energies, fault, lost):
+    readings = [fault(n, reading) for n, reading in enumerate(accumulate(energies, initial=8000))]
+    signal = read("time,kWh", *rows(readings), energy="register")
+    kept = [n for n in range(24) if n not in lost]
+    assert signal.time_s.tolist() == [900 * n for n in kept]
+    assert signal.values.tolist() == [4 * energies[n] for n in kept]
+    assert noted(signal, "the power is not known")
+
+
+@pytest.mark.parametrize("energies", [[1] * 30 + [40, 35] + [1] * 30, ([1] * 20 + [40]) * 3])
+def test_a_load_that_lasts_or_comes_back_is_no_fault(read, energies):
+    signal = read("time,kWh", *rows(list(accumulate(energies, initial=8000))))
+    assert signal.values.tolist() == [4 * energy for energy in energies]
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "advice"),
+    [
+        ("PV energy (kWh)", list(range(72)), "--energy WORD"),
+        ("PV energy (kWh)", list(range(1100)), "--energy WORD"),
+        ("Register 1 (kWh)", KWH * 3, "--energy interval"),
+        ("Load", list(accumulate(KWH * 3, initial=1200)), "--unit kWh"),
+    ],
+)
+def test_a_doubt_about_a_register_names_the_likeliest(read, header, values, advice):
+    with pytest.raises(InputError, match=advice):
+        read(f"time,{header}", *rows(values))
+
+
+def spans(*intervals, short_s=0):
+    """Rows from each interval's first minute, its last, and its energy."""
+    return [
+        f"{MIDNIGHT + timedelta(minutes=start)},{MIDNIGHT + timedelta(minutes=end, seconds=-short_s)},{kwh}"
+        for start, end, kwh in intervals
+    ]
+
+
+@pytest.mark.parametrize("short_s", [0, 1, 60])
+def test_an_interval_lasts_from_its_start_to_its_end(read, short_s):
+    mixed = spans((0, 15, 25), (15, 30, 12), (30, 90, 88), (90, 105, 9), short_s=short_s)
+    for lines in (mixed, mixed[::-1], mixed + mixed[:1]):
+        signal = read("Start,End,kWh", *lines)
+        assert (signal.values.tolist(), energy_kwh(signal)) == ([100, 48, 88, 36], 134)
+    signal = read("Start,End,kWh", *spans((0, 15, 25), (60, 75, 30), (120, 135, 12), short_s=short_s))
+    assert (signal.values.tolist(), energy_kwh(signal)) == ([100, 120, 48], 67)
+
+
+def test_both_bounds_in_other_layouts(read):
+    lines = ["14.01.2025;22:30;22:45;25", "14.01.2025;22:45;23:00;12", "14.01.2025;23:00;00:00;88"]
+    assert read("Datum;von;bis;kWh", *lines).values.tolist() == [100, 48, 88]
+    lines = ["2025-01-01,2025-01-31,744", "2025-02-01,2025-02-28,1344", "2025-03-01,2025-03-31,744"]
+    assert read("From,To,kWh", *lines).values.tolist() == [1, 2, 1]
+    signal = read("Start,End,kWh", *spans((0, 60, 88), (60, 75, 12), (75, 90, 25)), time_column="End")
+    assert (signal.start, signal.values.tolist()) == (MIDNIGHT, [88, 48, 100])
+
+
+@pytest.mark.parametrize(
+    "first", [datetime(2024, 3, 30, 23, tzinfo=UTC), datetime(2024, 10, 26, 22, tzinfo=UTC)]
+)
+@pytest.mark.parametrize("minutes", [15, 60, 240])
+def test_both_bounds_through_a_clock_change(read, first, minutes):
+    berlin = ZoneInfo("Europe/Berlin")
+    local = [(first + timedelta(minutes=minutes * n)).astimezone(berlin) for n in range(25)]
+    lines = [f"{start:%F %R},{end:%F %R},{minutes}" for start, end in pairwise(local)]
+    assert read("Start,End,kWh", *lines, timezone="Europe/Berlin").values.tolist() == [60] * 24
+
+
+@pytest.mark.parametrize(
+    ("intervals", "message"),
+    [
+        ([(0, 60, 5), (15, 75, 3), (30, 90, 4)], "overlaps the next"),
+        ([(0, 15, 5), (15, 75, 3), (300, 315, 4)], "has a gap after it"),
+    ],
+)
+def test_intervals_that_no_signal_can_hold(read, intervals, message):
+    with pytest.raises(InputError, match=message):
+        read("Start,End,kWh", *spans(*intervals))

@@ -9,6 +9,7 @@ from fwsim.signals.assemble.agreement import check_alike, file_notes
 from fwsim.signals.assemble.amounts import per_hour
 from fwsim.signals.assemble.flaws import count_gaps, drop_flaws
 from fwsim.signals.assemble.intervals import as_intervals, in_seconds
+from fwsim.signals.assemble.lengths import stated_lengths
 from fwsim.signals.assemble.timeline import join, merge_duplicates
 from fwsim.signals.clues.measures import AMOUNTS
 from fwsim.signals.options import ReadOptions
@@ -29,14 +30,16 @@ def assemble(tracks: list[Track], options: ReadOptions, hashes: dict[str, str], 
     }
     notes = file_notes(tracks) + notes
 
-    line = join(tracks, tracks[0].name + f" and {len(tracks) - 1} more" * (len(tracks) > 1), options)
+    name = tracks[0].name + f" and {len(tracks) - 1} more" * (len(tracks) > 1)
+    stated_s = stated_lengths(tracks, name, options)
+    line = join(tracks, name, options)
     findings |= drop_flaws(line, kind, nominal_hz)
     findings["duplicates"] = merge_duplicates(line, options.duplicates)
     first_us = int(line.micros[0]) if line.dated and line.micros is not None else None
 
     samples = in_seconds(line, options.period_s)
     if AMOUNTS.intersection(units):
-        samples = per_hour(samples, kind, ends, energy, options)
+        samples = per_hour(samples, kind, ends, energy, stated_s, options)
     elif ends:
         samples = as_intervals(samples, ends)
     if not (valid := ~np.isnan(samples.values)).any():

@@ -20,11 +20,16 @@ _RESET = 5
 _RARELY, _OFTEN = 0.02, 0.2
 
 
-def per_hour(samples: Samples, kind: str, ends: bool, hint: str | None, options: ReadOptions) -> Samples:
-    """`hint` is what the headers suggest that energies are: "interval" or "register"."""
+def per_hour(
+    samples: Samples, kind: str, ends: bool, hint: str | None, stated_s: Floats | None, options: ReadOptions
+) -> Samples:
+    """`hint` is what the headers suggest that energies are: "interval" or "register".
+
+    `stated_s` is the length of each row's interval, if the file gives it.
+    """
     if kind == "power" and (options.energy or _judged(samples, hint)) == "register":
         return differenced(samples)
-    samples = as_intervals(samples, ends)
+    samples = as_intervals(samples, ends, stated_s)
     assert samples.lengths_s is not None
     if kind == "price" and options.unit is None and samples.period_s != 3600:
         raise InputError(

@@ -85,14 +85,41 @@ def _seconds(line: Timeline, period_s: float | None) -> tuple[Floats, float]:
     return time_s, step_s
 
 
-def as_intervals(samples: Samples, ends: bool) -> Samples:
+def as_intervals(samples: Samples, ends: bool, stated_s: Floats | None = None) -> Samples:
     """The rows with the length of each, and timed by their beginnings if their stamps are `ends`."""
-    lengths_s = _lengths(samples, ends)
+    if stated_s is None or np.isnan(stated_s).all():
+        lengths_s = _lengths(samples, ends)
+    else:
+        samples = replace(samples, period_s=float(np.nanquantile(stated_s, 0.5, method="lower")))
+        lengths_s = _as_stated(samples, ends, stated_s)
     if not ends:
         return samples.over(samples.time_s, lengths_s, samples.values)
     lead_s = float(lengths_s[0])
     time_s = np.round(samples.time_s - lengths_s + lead_s, 6)
     return replace(samples.over(time_s, lengths_s, samples.values), lead_s=lead_s)
+
+
+def _as_stated(samples: Samples, ends: bool, stated_s: Floats) -> Floats:
+    """The stated lengths, once it is clear that a signal can hold them. One that is absent is the usual."""
+    steps, period_s = samples.steps_s(), samples.period_s
+    room = np.concatenate([[np.inf], steps] if ends else [steps, [np.inf]])
+    lengths = np.where(np.isnan(stated_s), np.minimum(room, period_s), stated_s)
+    # Before a gap, a signal holds a value for one period, so no other length would keep its energy.
+    gaps = np.append(steps - (lengths[1:] if ends else lengths[:-1]), 0)
+    odd = np.abs(lengths - period_s) > _ALIKE * period_s
+    faults = {
+        "overlaps the next": gaps < -_ALIKE * lengths,
+        f"has a gap after it, but most last {period_s:g} s": odd & (gaps > _ALIKE * lengths),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            row = np.argmax(rows)
+            raise InputError(
+                f"{samples.name}: by its start and end, the interval {samples.time_s[row]:.10g} s after the "
+                f"first lasts {lengths[row]:g} s and {fault}; export intervals that follow one another, "
+                f"or pick one series with {option('where', {'COLUMN': 'VALUE'})}"
+            )
+    return lengths
 
 
 def _lengths(samples: Samples, ends: bool) -> Floats:

@@ -11,6 +11,7 @@ class Timing(NamedTuple):
     ends: bool = False  # a stamp closes its row's interval
     numbered: bool = False  # the second column counts the day's periods from 1
     spans: bool = False  # the headers speak of intervals, not of instants
+    opposite: tuple[Column, ...] = ()  # as `columns`, for the other bound of each interval
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,29 @@ def time_columns(table: Table, options: ReadOptions) -> Timing:
         times = [*times[:-1], _as_clock(table, times, options)]
     spans = any(column.bound or column.says(Word.PER_INTERVAL, Word.PERIOD) for column in times)
     ends = options.stamp == "end" if options.stamp else _are_ends(table, times)
-    return Timing(times, ends and bool(times), spans=spans or ends)
+    opposite = _opposite(table, times, "start" if ends else "end")
+    return Timing(times, ends and bool(times), spans=spans or ends or bool(opposite), opposite=opposite)
+
+
+def _opposite(table: Table, times: list[Column], bound: str) -> tuple[Column, ...]:
+    """The columns that give each interval's other `bound`, or none. Both bounds may share a date."""
+    others = [column for column in table.columns if column.bound == bound and column not in times]
+    found = []
+    for time in times:
+        alike = [other for other in others if _is_written_alike(time, other)]
+        found.append(max(alike, key=lambda other: other.says(Word.UTC) == time.says(Word.UTC), default=time))
+    # A bound that never changes is that of the export.
+    if not found or found[-1] is times[-1] or len(set(found[-1].sample)) == 1:
+        return ()
+    return tuple(found)
+
+
+def _is_written_alike(time: Column, other: Column) -> bool:
+    if other.form is not time.form or other.number == time.number or time.parts:
+        return False
+    if time.form is Form.NUMBER:
+        return _is_count(other) and not other.units
+    return any(map(has_clock, time.sample)) == any(map(has_clock, other.sample))
 
 
 def _are_ends(table: Table, times: list[Column]) -> bool:

@@ -108,7 +108,8 @@ def _named_for(candidates: list[Column], kind: str, options: ReadOptions) -> lis
             named = energies
         else:
             others = [c for c in candidates if c not in powers and not (options.unit and c in energies)]
-            named = powers + [other for other in others if all(_rivals(other, power) for power in powers)]
+            rivals = [other for other in others if all(_rivals(other, power) for power in powers)]
+            named = [column for column in candidates if column in powers + rivals]
     # What was measured may stand beside what was planned, under any name.
     return [] if kind != "regulation" and all(column.says(Word.PLANNED) for column in named) else named
 
@@ -142,12 +143,14 @@ def _is_named_for(column: Column, kind: str) -> bool:
 
 def _merit(column: Column, kind: str) -> tuple[bool, ...]:
     """How likely a column is the one that the user wants, for the example in a message."""
+    right_quantity, measured, *rest = merit(column.name, kind)
     return (
         not column.units or bool(set(column.units) & set(SCALES[kind])),
+        right_quantity,
         not column.says(Word.STATUS, Word.IDENTIFIER, Word.NUMBERED, Word.PERIOD, Word.TIME),
-        *merit(column.name, kind)[:2],
+        measured,
         len(set(column.numbers)) > 1,
-        *merit(column.name, kind)[2:],
+        *rest,
     )
 
 
@@ -184,7 +187,9 @@ def _is_labelled_as(column: Column, kind: str) -> bool:
 def series_labels(table: Table, taken: set[int]) -> list[Column]:
     """The columns of text, of identifiers and of a few whole numbers."""
     free = [column for column in table.columns if column.number not in taken]
-    return [column for column in free if column.form is Form.TEXT or _is_identifier(column) or _is_code(column)]
+    return [
+        column for column in free if column.form is Form.TEXT or _is_identifier(column) or _is_code(column)
+    ]
 
 
 def _is_code(column: Column) -> bool:

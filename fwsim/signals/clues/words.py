@@ -28,8 +28,8 @@ class Word(Enum):
     ENERGY = "[eé]nerg|consum|consomm|usage|verbrauch|verbruik|f[oö]rbru[kg]|kulutus|arbeit|yield|ertrag"
     OTHER_QUANTITY = "reactiv|réactiv|apparent|blind|schein|fa[ck]tor|facteur|rocof"
     PLANNED = "set[ _-]?point|soll|nominal|target|schedul|forecast|prognos|prévision"
-    LIMIT = "contra[ct]|vertrag|souscrit|capacit|install|maxim|minim|h[öo]chst|" + _word(
-        "max|min(?<![0-9]min)(?<![0-9] min)|peak|limit|rated|rating|size|nenn[a-z]*"
+    LIMIT = "contra[ct]|vertrag|souscrit|capacit|install(?:ed|iert)|maxim|minim|h[öo]chst|" + _word(
+        "max|min(?<![0-9]min)(?<![0-9][ _-]min)|peak|limit|rated|rating|size|nenn[a-z]*"
     )
     DEVIATION = "deviat|delta|abweich|écart|Δ|(?<![a-z])(?:df|dev)(?![a-z])"
     DRAWN = (

@@ -1,10 +1,12 @@
 """The fourth stage: from a `Choice` of columns to a `Track` of times and values."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fwsim.errors import InputError
-from fwsim.signals.choose.choice import Choice
-from fwsim.signals.clues.measures import units_in
+from fwsim.signals.choose.choice import Choice, Timing
+from fwsim.signals.clues.measures import AMOUNTS, units_in
 from fwsim.signals.clues.words import Word
 from fwsim.signals.options import ReadOptions, option
 from fwsim.signals.parse.numbers import numbers_of
@@ -28,7 +30,7 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
     large = choice.kind in ("power", "speed", "price")
     numbers = [numbers_of(table, column, options.decimal, large=large) for column in columns]
     values = np.concatenate([part.values for part in numbers]) if len(columns) > 1 else numbers[0].values
-    stack = None
+    stack, readable = None, stamps.readable if stamps else None
     if stamps:
         _note_unreadable(table, times, stamps, numbers[0].values)
         _refuse_second_header(table, times[0], columns[0], stamps)
@@ -39,7 +41,7 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
         if choice.days:
             stamps = day_by_day(table, stamps, choice.days, columns, options)
         if not stamps.readable.all():
-            values, stamps = values[stamps.readable], stamps.only_readable()
+            values, stamps = values[stamps.readable], stamps.only(stamps.readable)
     label = columns[0].label
     if len(columns) > 1:
         label = f"{label} to {columns[-1].label}"
@@ -47,6 +49,11 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
             f"joined {len(columns)} columns, one a day; {option('column', columns[0].name)} picks one"
         )
     converted = convert(choice, values, numbers[0].unit, options)
+    opposite = None
+    if choice.timing.opposite and converted.unit in AMOUNTS and readable is not None and not choice.days:
+        # The notes on how times are written have been made once.
+        quiet = replace(table, notes=[])
+        opposite = read_stamps(quiet, Timing(list(choice.timing.opposite)), options).only(readable)
     time_label = ", ".join(column.label for column in times) or None
     return Track(
         table.name,
@@ -59,6 +66,7 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
         _energy(choice),
         table.notes,
         stack.problem if stack else None,
+        opposite,
     )
 
 

@@ -92,9 +92,10 @@ def _has_both_flows(rows: pl.DataFrame) -> bool:
     into = [name for name in names if Word.DRAWN.search(name) and name not in out]
     if not (out and into):
         return False
-    drawn, fed = (rows.filter(pl.col("label").is_in(flow))["value"].drop_nans() for flow in (into, out))
+    rows = rows.filter(pl.col("value").is_not_nan())
+    drawn, fed = (rows.filter(pl.col("label").is_in(flow))["value"].to_numpy() for flow in (into, out))
     # A column of comments has such words on the odd row.
-    if len(drawn) + len(fed) < _REPEATED * rows["value"].is_not_nan().sum():
+    if not (len(drawn) and len(fed)) or len(drawn) + len(fed) < _REPEATED * len(rows):
         return False
     steps = np.diff(np.sort(rows["time"].to_numpy()))
     even = steps.all() and np.mean(np.abs(steps / np.median(steps) - 1) < _SAME_MOMENT) > 0.9

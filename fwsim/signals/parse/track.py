@@ -56,10 +56,9 @@ class Stamps:
         numbers: Micros = self.date_of_row.replace_strict(days, default=0, return_dtype=pl.Int64).to_numpy()
         return self.micros + DAY_US * numbers
 
-    def only_readable(self) -> Self:
-        kept = self.readable
+    def only(self, kept: Flags) -> Self:
         dates = None if self.date_of_row is None else self.date_of_row.filter(kept)
-        return replace(self, micros=self.micros[kept], readable=kept[kept], date_of_row=dates)
+        return replace(self, micros=self.micros[kept], readable=self.readable[kept], date_of_row=dates)
 
 
 class Converted(NamedTuple):
@@ -83,3 +82,4 @@ class Track:
     energy: str | None  # "interval" or "register", if the headers suggest one
     notes: list[str] = field(default_factory=list)
     stack: str | None = None  # what to say if many rows conflict, since a column tells them apart
+    opposite: Stamps | None = None  # the other bound of each energy's interval, if the file gives both
