@@ -16,7 +16,7 @@ from fwsim.jit import Floats, Records
 from fwsim.model.presets import Device
 from fwsim.model.spec import KW_PER_MW
 from fwsim.schema import Efficiency
-from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
+from fwsim.signals.bounds import VALID_BAND_HZ, VALID_REGULATION
 from mosaik_adapter.base import RecordSim
 
 _SETTINGS = ServiceSettings.model_fields.keys() - {"name", "dispatch"}

@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 from fwsim import InputError, read_signal
-from fwsim.signals import limits
+from fwsim.signals import bounds
 from fwsim.signals.reader import decode, find_files
 
 START = datetime(2024, 5, 14, 23, 59, 58)
@@ -229,7 +229,7 @@ def test_what_is_no_table_gets_a_clear_message(read, data, message):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: zipped({"a.csv": data})])
 def test_the_unpacked_size_is_limited(read, monkeypatch, pack):
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(bounds, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="limit of 1,000 bytes"):
         read(pack(CSV * 10))
 

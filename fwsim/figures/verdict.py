@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from fwsim.control.services import SERVICES, Law
 from fwsim.figures.grid_wording import network_verdict
 from fwsim.figures.wording import shown
-from fwsim.signals.limits import VALID_BAND_HZ
+from fwsim.signals.bounds import VALID_BAND_HZ
 
 Sentence: TypeAlias = tuple[bool | None, str]
 """Of a verdict: marked as good, bad or neither."""

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, StrictBool, model_validator
 from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats
 from fwsim.schema import Delay, Number, Whole
-from fwsim.signals.options import ReadOptions
+from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.signal import Source
 from fwsim.signals.synthetic import SHAPES, synthetic
 

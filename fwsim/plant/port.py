@@ -14,7 +14,7 @@ from fwsim.model.reactive import reactive_within
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block
 from fwsim.plant.inputs import Inputs
-from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
+from fwsim.signals.bounds import VALID_BAND_HZ, VALID_REGULATION
 
 _SIGNAL_INPUTS = {"frequency": "frequency_hz", "regulation": "regulation", "power": "load_kw"}
 INPUTS = (*_SIGNAL_INPUTS.values(), "schedule_kw", "reactive_kvar", "voltage_pu")

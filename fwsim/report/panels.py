@@ -53,14 +53,13 @@ def charge_panel(lines: list[Line]) -> Panel:
     return Panel("Flywheel charge", "SoC (%)", lines, spans=(0, 100), has_events=True)
 
 
-def _compared(run: Quantities, without: Quantity | None, with_plant: Quantity | None) -> list[Line]:
+def _compared(without: Quantity | None, with_plant: Quantity | None) -> list[Line]:
     """What the grid sees. The case without has no battery either."""
-    what = "the plant" if run.battery else "flywheels"
-    return [Line(f"Without {what}", GREY, without, width=2), Line(f"With {what}", BLUE, with_plant)]
+    return [Line("Without the plant", GREY, without, width=2), Line("With the plant", BLUE, with_plant)]
 
 
 def _signals(run: Quantities) -> Iterator[Panel]:
-    area = _compared(run, run.series("area/frequency_without_hz"), run.series("area/frequency_hz"))
+    area = _compared(run.series("area/frequency_without_hz"), run.series("area/frequency_hz"))
     lines = [Line("Frequency", BLUE, run.series("inputs/frequency_hz")), *area]
     nominal_hz = run.archive.figures.get("nominal_hz")
     yield Panel("Frequency", "Hz", lines, spans=(nominal_hz,) if nominal_hz else ())
@@ -69,7 +68,7 @@ def _signals(run: Quantities) -> Iterator[Panel]:
     power = run.series("inputs/power_kw")
     if run.net:
         title = "Load" if run.law == Law.PEAK else "Generation"
-        yield Panel(title, "kW", _compared(run, power, run.net), limit=run.archive.figures.get("limit_kw"))
+        yield Panel(title, "kW", _compared(power, run.net), limit=run.archive.figures.get("limit_kw"))
     else:
         yield Panel("Signal", "kW", [Line("Signal", BLUE, power)])
 
@@ -108,7 +107,7 @@ def _stores(run: Quantities) -> Iterator[Panel]:
 
 
 def _network(run: Quantities) -> Iterator[Panel]:
-    voltages = _compared(run, run.series("grid/voltage_without_pu", lowest), run.voltage)
+    voltages = _compared(run.series("grid/voltage_without_pu", lowest), run.voltage)
     yield Panel("Lowest voltage of any bus", "pu", voltages)
-    imports = _compared(run, run.series("grid/import_without_kw"), run.series("grid/import_kw"))
+    imports = _compared(run.series("grid/import_without_kw"), run.series("grid/import_kw"))
     yield Panel("Import of the network", "kW", imports)

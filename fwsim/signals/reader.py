@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fwsim.errors import InputError, unknown
-from fwsim.signals.options import ReadOptions
+from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.signal import KINDS, Signal
 from fwsim.signals.unpack import unpack
 from fwsim.signals.unpack.encoding import decode

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.signals.limits import MAX_SLOTS
+from fwsim.signals.bounds import MAX_SLOTS
 
 # As in fwsim.jit, which cannot be imported without Numba.
 Floats: TypeAlias = NDArray[np.float64]

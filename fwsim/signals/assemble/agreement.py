@@ -2,7 +2,7 @@
 
 from fwsim.errors import InputError
 from fwsim.signals.clues.measures import AMOUNTS
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.track import Track
 
 

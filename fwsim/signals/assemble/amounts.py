@@ -7,7 +7,7 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.signals.assemble.intervals import Samples, as_intervals
 from fwsim.signals.assemble.registers import differenced
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.signal import Floats
 
 # A load may well rise this many times running, but hardly more often without ever falling.

@@ -8,8 +8,8 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.signals.assemble.intervals import Samples
 from fwsim.signals.assemble.timeline import Timeline
-from fwsim.signals.limits import VALID_BAND_HZ, VALID_REGULATION
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.bounds import VALID_BAND_HZ, VALID_REGULATION
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.signal import ROUNDING_S
 
 _MAX_GAP_S = 60.0

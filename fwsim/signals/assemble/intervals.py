@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.signals.assemble.timeline import Timeline
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.signal import Floats
 
 # Steps that differ by less are alike, as those of months are.

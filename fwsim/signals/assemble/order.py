@@ -1,7 +1,7 @@
 """Whether the day or the month comes first, judged over all files."""
 
 from fwsim.errors import InputError
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import ORDERS, Dates
 
 

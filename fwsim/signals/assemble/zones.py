@@ -8,7 +8,7 @@ import polars as pl
 
 from fwsim.errors import InputError
 from fwsim.signals.clues.offsets import DAY_US, HOUR_US, zone_of
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import Flags, Micros
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)

@@ -9,7 +9,7 @@ from fwsim.signals.choose.time_columns import day_columns, time_columns
 from fwsim.signals.choose.value_columns import infer_kind, series_labels, value_column
 from fwsim.signals.clues.cells import Form
 from fwsim.signals.clues.measures import SCALES, spelled
-from fwsim.signals.options import ReadOptions, as_they_come, option
+from fwsim.signals.keywords import ReadOptions, as_they_come, option
 from fwsim.signals.tabulate.table import Table
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from fwsim.signals.clues.cells import Form
 from fwsim.signals.clues.words import Word
-from fwsim.signals.options import as_they_come
+from fwsim.signals.keywords import as_they_come
 from fwsim.signals.tabulate.table import Column, Table, column_of, first_true
 
 # Each field's least and greatest value.

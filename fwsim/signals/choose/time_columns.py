@@ -11,7 +11,7 @@ from fwsim.signals.choose.fields import clock_fields, clock_from, date_from_fiel
 from fwsim.signals.clues.cells import Form, has_clock, has_form
 from fwsim.signals.clues.sizes import epoch_unit, nominal_near
 from fwsim.signals.clues.words import Word, time_unit_in
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.tabulate.table import Column, Table, listed, rough_numbers
 
 

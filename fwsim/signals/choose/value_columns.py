@@ -10,7 +10,7 @@ from fwsim.signals.clues.cells import Form
 from fwsim.signals.clues.measures import ENERGIES, SCALES, spelled, units_declared
 from fwsim.signals.clues.sizes import nominal_near
 from fwsim.signals.clues.words import Word
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.tabulate.table import Column, Table, listed, rough_numbers
 
 # No meter shows twelve digits. A spreadsheet shortens such a number to 8.7E+17.

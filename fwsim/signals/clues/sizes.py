@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fwsim.signals.limits import VALID_BAND_HZ
-from fwsim.signals.options import TIME_UNITS_US
+from fwsim.signals.bounds import VALID_BAND_HZ
+from fwsim.signals.keywords import TIME_UNITS_US
 from fwsim.signals.signal import Floats
 
 NOMINALS_HZ = (50.0, 60.0)

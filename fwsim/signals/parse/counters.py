@@ -8,7 +8,7 @@ import polars as pl
 from fwsim.signals.clues.offsets import DAY_US
 from fwsim.signals.clues.sizes import UNIX_S, epoch_unit
 from fwsim.signals.clues.words import Word, time_unit_in
-from fwsim.signals.options import TIME_UNITS_US, ReadOptions, as_they_come, option
+from fwsim.signals.keywords import TIME_UNITS_US, ReadOptions, as_they_come, option
 from fwsim.signals.parse.numbers import numbers_of
 from fwsim.signals.parse.track import Stamps
 from fwsim.signals.signal import Floats

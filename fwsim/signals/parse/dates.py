@@ -6,7 +6,7 @@ from datetime import date
 
 from fwsim.errors import InputError
 from fwsim.signals.clues.cells import MONTHS
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import ORDERS, Dates
 
 _EPOCH = date(1970, 1, 1).toordinal()

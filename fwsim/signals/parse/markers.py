@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import Table
 

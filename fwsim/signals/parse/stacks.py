@@ -9,7 +9,7 @@ from fwsim.signals.choose.choice import Choice
 from fwsim.signals.clues.advice import likeliest, merit
 from fwsim.signals.clues.cells import Form
 from fwsim.signals.clues.words import Word
-from fwsim.signals.options import ReadOptions, option
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.track import ORDERS, Stamps
 from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import Column, listed

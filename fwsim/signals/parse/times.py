@@ -10,7 +10,7 @@ from fwsim.signals.choose.choice import Timing
 from fwsim.signals.clues.cells import RESPELLINGS, Form
 from fwsim.signals.clues.offsets import utc_offset_us, zone_of
 from fwsim.signals.clues.words import Word
-from fwsim.signals.options import ReadOptions
+from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.parse.counters import counted_stamps
 from fwsim.signals.parse.periods import period_stamps
 from fwsim.signals.parse.track import Stamps

@@ -10,7 +10,7 @@ import polars as pl
 from fwsim.signals.clues.cells import CLOCK, STAMP, Form
 from fwsim.signals.clues.offsets import DAY_US, HOUR_US, ZONE_HOURS, utc_offset_us
 from fwsim.signals.clues.words import Word
-from fwsim.signals.options import ReadOptions, as_they_come, option
+from fwsim.signals.keywords import ReadOptions, as_they_come, option
 from fwsim.signals.parse.dates import read_dates
 from fwsim.signals.parse.track import Stamps
 from fwsim.signals.tabulate.table import Column, Table, evaluated, first_true, share, spread

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from fwsim.signals.options import ReadOptions
+from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.tabulate.frames import parquet_table
 from fwsim.signals.tabulate.json_text import json_table
 from fwsim.signals.tabulate.table import NoTableError, Table

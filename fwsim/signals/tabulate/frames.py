@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.limits import check_size, check_width
+from fwsim.signals.bounds import check_size, check_width
 from fwsim.signals.tabulate.panics import refusing
 from fwsim.signals.tabulate.table import Table, typed_table
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.limits import MAX_LINE_BYTES
+from fwsim.signals.bounds import MAX_LINE_BYTES
 from fwsim.signals.tabulate.table import SHEET, NoTableError, first_true, share, spread
 
 _MOST_LINES_IN_A_CELL = 10

@@ -7,7 +7,7 @@ import polars as pl
 
 from fwsim.errors import InputError
 from fwsim.signals.clues.cells import DATA, WORD, Form, form_of
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.tabulate.table import evaluated, share
 
 SPACES = " "

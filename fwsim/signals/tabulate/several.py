@@ -1,7 +1,7 @@
 """Files that hold several tables: the sheets of a workbook, and the lists in JSON."""
 
 from fwsim.errors import InputError, suggest
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.tabulate.table import NoTableError, Table, listed
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from fwsim.errors import InputError, suggest
+from fwsim.signals.bounds import check_width
 from fwsim.signals.clues.cells import UNIT_SUFFIX, Form, column_form
 from fwsim.signals.clues.measures import units_in
 from fwsim.signals.clues.sizes import OVERFLOW
 from fwsim.signals.clues.words import Word, bound_in
-from fwsim.signals.limits import check_width
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 from fwsim.signals.signal import Floats
 
 SHEET = "\x1e"

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from fwsim.signals.bounds import check_width
 from fwsim.signals.clues.offsets import DAY_US, HOUR_US
-from fwsim.signals.limits import check_width
-from fwsim.signals.options import ReadOptions
+from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.tabulate.panics import refusing
 from fwsim.signals.tabulate.several import only_table, wanted_parts
 from fwsim.signals.tabulate.table import SHEET, NoTableError, Table

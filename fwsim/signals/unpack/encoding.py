@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from fwsim.errors import InputError
-from fwsim.signals.options import option
+from fwsim.signals.keywords import option
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from fwsim.errors import InputError
-from fwsim.signals.limits import MAX_NESTING, MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, check_size
+from fwsim.signals.bounds import MAX_NESTING, MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, check_size
 from fwsim.signals.unpack.document import Document, Format
 from fwsim.signals.unpack.encoding import as_utf8
 
