@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -133,22 +133,28 @@ def _checked(time_s: ArrayLike, rpm: ArrayLike) -> tuple[Floats, Floats]:
     return times, speeds
 
 
+def _running_median(values: Floats, size: int, ends: Literal["reflect", "edge"]) -> Floats:
+    """SciPy 1.15 and 1.16 go wrong when they have to pad a short series themselves."""
+    medians: Floats = median_filter(np.pad(values, size // 2, mode=ends), size)
+    return medians[size // 2 : -(size // 2)]
+
+
 def _believable(rpm: Floats) -> NDArray[np.intp]:
     """The indices of readings that agree with their neighbours. A zero is rest or a dropout."""
     turning = np.flatnonzero(np.isfinite(rpm) & (rpm > 0))
     if len(turning) < _FEWEST_SAMPLES:
         raise _no_coast(f"it needs {_FEWEST_SAMPLES} speeds above 0 and has {len(turning)}")
     speeds = rpm[turning]
-    usual = median_filter(speeds, 11, mode="mirror")
+    usual = _running_median(speeds, 11, "reflect")
     # Between two samples the speed moves by noise and trend together, so their distance allows for both.
-    usual_step = median_filter(np.abs(np.diff(speeds, prepend=speeds[1])), 51, mode="mirror")
+    usual_step = _running_median(np.abs(np.diff(speeds, prepend=speeds[1])), 51, "reflect")
     allowed = _SIGMAS * np.maximum(usual_step, _resolution_rpm(speeds)) + 0.005 * np.ptp(usual)
     return np.compress(np.abs(speeds - usual) <= allowed, turning)
 
 
 def _longest_coast(time_s: Floats, rpm: Floats) -> slice:
     noise = _noise_rpm(rpm)
-    smooth = median_filter(rpm, 11, mode="nearest")
+    smooth = _running_median(rpm, 11, "edge")
     real_change = max(_SIGMAS * noise, 0.01 * float(np.ptp(smooth)))
     coasts = [
         (first, last)
