@@ -38,7 +38,7 @@ def fmu(folder: Path) -> Iterator[Line]:
     inputs = [v.valueReference for v in description.modelVariables if v.name == "command_kw"]
     outputs = [v.valueReference for v in description.modelVariables if v.causality == "output"]
     rng = np.random.default_rng(0)
-    commands = rng.uniform(-100, 100, 20_000).tolist()
+    commands = rng.uniform(-100, 100, 2000).tolist()
 
     def drive(slave: FMU2Slave, steps_s: list[float]) -> None:
         time_s = 0.0
@@ -59,5 +59,5 @@ def fmu(folder: Path) -> Iterator[Line]:
         "the same, each step of a new length": rng.uniform(0.1, 2, len(commands)).tolist(),
     }
     for name, steps_s in cases.items():
-        times = best(7, timed(partial(from_the_start, steps_s)), timed(partial(drive, idle, steps_s)))
+        times = best(100, timed(partial(from_the_start, steps_s)), timed(partial(drive, idle, steps_s)))
         yield Line(name, "an FMU that does nothing", *np.divide(times, len(commands)), 1.3)

@@ -117,7 +117,7 @@ def plant(folder: Path) -> Iterator[Line]:
             world.run(30 * 86400, print_progress=False)
 
     alone = partial(fwsim.run, "fcr-day", folder / "b.h5", overrides={"duration_s": "30d"}, force=True)
-    times = best(5, timed(coupled), timed(alone))
+    times = best(9, timed(coupled), timed(alone))
     yield Line("30 days through `PlantSim` at 900 s steps, with the archive", "the SimPy engine", *times, 2)
     script = (sys.executable, ROOT / "benchmarks/mosaik_step.py")
     times = best(5, *(partial(printed, *script, name, 1000, 150) for name in ("plant", "nothing")))
@@ -229,7 +229,10 @@ def main(names: list[str]) -> int:
                 missed |= line.ratio > line.limit
                 limit = f"{line.limit:g}" + " **missed**" * bool(line.ratio > line.limit)
                 cells = (line.work, shown(line.ours, line.unit), line.baseline, shown(line.theirs, line.unit))
-                print(f"| {' | '.join(cells)} | {line.ratio:.2f} | {limit} |", flush=True)
+                print(
+                    f"| {' | '.join(cells)} | {line.ratio:.{2 if line.ratio >= 0.1 else 4}f} | {limit} |",
+                    flush=True,
+                )
     return int(missed)
 
 

@@ -10,6 +10,15 @@ from fwsim.plant.state import PlantState
 
 
 @lean
+def stored(units: Records, batteries: Records) -> tuple[float, float]:
+    """The whole plant's SoC, weighted by capacity, and all the energy in it in kWh."""
+    energy_kwh = batteries[0].energy_kwh if len(batteries) else 0.0
+    for n in range(len(units)):
+        energy_kwh += units[n].energy_kwh
+    return min(pooled_soc(units, batteries, True), 1.0), energy_kwh
+
+
+@lean
 def _step_battery(battery: Record, command_kw: float) -> None:
     step(battery, command_kw)
 

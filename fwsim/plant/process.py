@@ -1,19 +1,20 @@
 """The plant under its SimPy process. The engines, `PlantSim` and the federate all drive this one object."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import simpy
 import simpy.rt
 
 from fwsim.control.laws import ask
-from fwsim.jit import Floats, Records, entry_point
+from fwsim.jit import Records, entry_point
 from fwsim.model.records import soc_at
 from fwsim.model.slot import EVENT
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block, Widths
 from fwsim.plant.inputs import Feeder, Inputs
-from fwsim.plant.loop import run_slots
+from fwsim.plant.loop import run_slots, stored
 from fwsim.plant.state import PlantState, first_state
 from fwsim.process import SlotProcess
 
@@ -89,21 +90,21 @@ class PlantProcess(SlotProcess):
 
     def stored(self) -> tuple[float, float]:
         """The whole plant's SoC, weighted by capacity, and all the energy in it in kWh."""
-        held_kwh = capacity_kwh = energy_kwh = 0.0
-        for stores in (self.state.units, self.state.batteries[:1]):
-            if len(stores):
-                held_kwh += float(_socs(stores) @ stores["capacity_kwh"])
-                capacity_kwh += float(stores["capacity_kwh"].sum())
-                energy_kwh += float(stores["energy_kwh"].sum())
-        return min(held_kwh / capacity_kwh, 1.0), energy_kwh
+        return self._stored(self.state.units, self.state.batteries)
+
+    @cached_property
+    def _stored(self) -> Callable[[Records, Records], tuple[float, float]]:
+        return entry_point(stored, self.state.units, self.state.batteries)
 
     def _ask(self, slot: int, signal: float) -> None:
         """Give each controller what the user's function commands for it."""
         assert self.plan.function
         state = self.state
         signal = float(state.areas["frequency_hz"][0]) if self._on_area else signal
-        # The battery that runs alone for comparison gets the command of the plant.
-        socs = [self.stored()[0]] if self.plan.scenario.pooled else _socs(state.units).tolist()
+        if self.plan.scenario.pooled:  # The battery that runs alone for comparison gets the same command.
+            socs = [self.stored()[0]]
+        else:
+            socs = soc_at(state.units, state.units["energy_kwh"]).tolist()
         state.controllers["given_kw"] = ask(
             self.plan.function, slot * self.slot_s, [signal] * len(socs), socs
         )
@@ -112,7 +113,3 @@ class PlantProcess(SlotProcess):
         """Someone has run the environment past the slots solved, so the plant goes on with no inputs."""
         self._start_s = self.env.now
         self.solve(1)
-
-
-def _socs(stores: Records) -> Floats:
-    return soc_at(stores, stores["energy_kwh"])

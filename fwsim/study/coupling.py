@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
+import numpy as np
+
 from fwsim.errors import InputError, RunError
 from fwsim.figures.plain import Figures
 from fwsim.files import writable_file
+from fwsim.jit import Floats, lean
 from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.plan import make_plan
@@ -29,6 +32,14 @@ INPUTS = {
 }
 """What a world may give: the plant's name for each, and the factor to its unit."""
 OUTPUTS = ("P[MW]", "P_gen[MW]", "Q[MVar]", "P_min[MW]", "P_max[MW]", "SoC", "E[MWh]")
+
+
+@lean
+def _summed_up(values: Floats, total: float, lowest: float, highest: float) -> tuple[float, float, float]:
+    """One call, where NumPy's three would take as long as a quarter hour of slots."""
+    for value in values:
+        total, lowest, highest = total + value, min(lowest, value), max(highest, value)
+    return total, lowest, highest
 
 
 class CoupledPlant:
@@ -72,6 +83,9 @@ class CoupledPlant:
                 writer = new_writer(self._recording, self._archive, self.notes, force=self._force)
                 self._recording.write_to(self._open.enter_context(writer))
         self._plant = PlantProcess(self.plan)
+        if self.plan.scenario.realtime:  # Compile now what a step needs, before the clock runs.
+            _summed_up(np.zeros(0), 0.0, 0.0, 0.0)
+            self._plant.stored()
 
     def at_rest(self) -> dict[str, float]:
         """The `OUTPUTS` before the first step."""
@@ -93,12 +107,8 @@ class CoupledPlant:
         power_kw, reactive_kvar, lowest_kw, highest_kw = 0.0, 0.0, math.inf, -math.inf
         for done in range(0, slots, plant.widths.block_slots):
             block = plant.solve(min(plant.widths.block_slots, slots - done), inputs)
-            events, meter_kw = plant.take_events(), block.meter_kw
-            power_kw += float(meter_kw.sum())
-            lowest_kw, highest_kw = (
-                min(lowest_kw, float(meter_kw.min())),
-                max(highest_kw, float(meter_kw.max())),
-            )
+            power_kw, lowest_kw, highest_kw = _summed_up(block.meter_kw, power_kw, lowest_kw, highest_kw)
+            events = plant.take_events()
             self.slots = plant.slots
             if inputs.reactive_kvar:
                 reactive_kvar += float(self._port.reactive_kvar(block).sum())

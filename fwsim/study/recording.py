@@ -101,7 +101,8 @@ class Recording:
         if events is not None:
             self.add_events(events)
         waiting = self.slots - self._taken_in
-        if self._flows or 2 * waiting > self._widths.block_slots or len(self._waiting) >= _MOST_WAITING:
+        # An eighth of a block is still in the processor's cache when it is joined.
+        if self._flows or 8 * waiting > self._widths.block_slots or len(self._waiting) >= _MOST_WAITING:
             self._flush()
         self._watch.on_progress(self.slots, self.plan.slots)
 
