@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from simulators import feed, new_world, watch
-from support import DATA, IDEAL, ROOT, arrays_of, needs_grid, run_to_arrays, shell
+from support import IDEAL, ROOT, arrays_of, needs_grid, run_to_arrays, shell, signal_table
 from test_mosaik_processes import assert_identical, served
 
 import fwsim
@@ -180,10 +180,7 @@ def test_a_loop_is_closed_one_coupling_step_late():
 
 @needs_grid
 def test_the_script_couples_it_to_pandapower_and_a_load():
-    real = DATA / "ce_day_1s.csv"
-    path = real if real.exists() else "f.csv"
-    if not real.exists():
-        np.savetxt(path, 50 + 0.05 * np.sin(np.arange(500) / 40), header="frequency_hz", comments="")
+    path = signal_table(".", "frequency", 50 + 0.05 * np.sin(np.arange(500) / 40))["file"]
     out = shell(sys.executable, ROOT / "scenarios/mosaik_plant.py", path, 0.125).stdout
     assert "in 10,800 slots" in out
     service = {"reserve_kw": 500, "recharge": "operator"}
