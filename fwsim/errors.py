@@ -38,5 +38,8 @@ def need_extra(extra: str, package: str, purpose: str) -> Path:
     """The folder of a package that only an extra brings. It is not imported."""
     found = find_spec(package)
     if found is None or found.origin is None:
-        raise InputError(f'{purpose} needs {package}; in your clone of fwsim, run: pip install ".[{extra}]"')
+        raise InputError(
+            f"{purpose} needs {package}; install fwsim again with its {extra} extra, "
+            f'as in a clone with: pip install ".[{extra}]"'
+        )
     return Path(found.origin).parent

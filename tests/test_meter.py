@@ -150,6 +150,13 @@ def test_a_plant_that_itself_breaks_the_peak_limit_fails():
     assert [good for good, text in verdict(figures) if text.startswith("The peak")] == [False]
 
 
+def test_the_advice_on_a_meters_means_gives_their_peak():
+    scenario = {"signal": signal_table(".", "power", [50, 160, 50], 900), "flywheel": {"count": 3}}
+    scenario["service"] = {"name": "peak-shaving", "limit_kw": 80}
+    assert any(note.endswith("--set slot_s=900") for note in fwsim.run(scenario)["notes"])
+    assert fwsim.run(scenario | {"slot_s": 900})["peak_kw"] == pytest.approx(80, abs=0.1)
+
+
 def test_what_one_unit_gives_another_is_neither_drawn_nor_delivered():
     units = [IDEAL | {"name": name, "capacity_kwh": 25, "soc": soc} for name, soc in (("a", 0.2), ("b", 0.8))]
     scenario = {"signal": signal_table(".", "frequency", [50] * 600), "service": {"manage_soc": True}}

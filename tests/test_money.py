@@ -110,6 +110,22 @@ def test_size_takes_a_figure_of_the_battery(cli):
     assert reversals[found["count"]] <= 25 < reversals[found["count"] - 1]
 
 
+def test_a_sweep_names_the_cases_that_earn_on_a_reserve_they_may_not_sell(cli):
+    flags = ("--duration", "1min", "--reserve-kw", 80, "--set", "economics.reserve_price_per_mw_h=10")
+    said = cli("sweep", "fcr-day", *flags, "--vary", "flywheel.count=1,2", "--workers", 1).err
+    assert "not eligible to sell (for flywheel.count=1)" in said
+
+
+@pytest.mark.parametrize("table", ["economics", "load"])
+def test_advice_on_another_file_names_no_flag_of_the_signal(here, table):
+    unit = {"economics": "EUR/MWh", "load": "kW"}[table]
+    (here / "two.csv").write_text(f"time_s,DE ({unit}),FR ({unit})\n0,1,2\n3600,3,4\n7200,5,6\n")
+    tables = {"economics": {"energy_price_per_mwh": "two.csv"}, "load": {"file": "two.csv"}}
+    with pytest.raises(fwsim.InputError, match=r"as in column=.*, in (a table|its)") as refused:
+        fwsim.run("fcr-day", overrides={table: tables[table], "duration_s": 1})
+    assert "--" not in str(refused.value).split("two.csv")[-1]
+
+
 def test_size_answers_0_if_the_battery_alone_will_do(cli):
     flags = ("--duration", "10min", "--target", "delivered_share>=0.99", "--plot", "size.html", "--json")
     assert json.loads(cli("size", "hybrid", *flags).out)["count"] == 0

@@ -26,9 +26,11 @@ def report(
 
     With --start or --stop it draws that part in more detail. The key figures stay those of the whole run.
     """
+    from fwsim.archive.reading.archive import open_archive
     from fwsim.report.page import page_path
     from fwsim.report.run_page import write_report
 
+    open_archive(archive).close()  # A wrong input is the first thing to say.
     output = page_path(output or Path(str(archive).removesuffix(".partial")).with_suffix(".html"), force)
     write_report(archive, output, start, stop)
     print(as_text(output))

@@ -87,12 +87,12 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     elif tried[most]["empty_s"] and not service.manages:
         notes.append("the standing loss empties a plant of any size in time; try --recharge operator")
     each_kw = math.fsum(unit.spec.power_kw for unit in plan_for(1).units)
-    return Sizing(
-        fewest,
-        dict(sorted(tried.items())),
-        notes_on(plan_for(most if fewest is None else fewest)) + notes,
-        each_kw,
-    )
+    on_answer = notes_on(plan_for(most if fewest is None else fewest))
+    if fewest and fewest > 1:  # It may be why one fewer fails.
+        notes += [
+            f"with {fewest - 1}: {note}" for note in notes_on(plan_for(fewest - 1)) if note not in on_answer
+        ]
+    return Sizing(fewest, dict(sorted(tried.items())), on_answer + notes, each_kw)
 
 
 def _with_count(scenario: Scenario, count: int) -> Scenario:

@@ -22,6 +22,7 @@ from typing import Any, TypeAlias
 import fwsim
 from fwsim.errors import AssumptionWarning, InputError, RunError, need_extra
 from fwsim.figures.plain import Figures
+from fwsim.figures.verdict import earns_too_much
 from fwsim.files import published, sha256_of
 from fwsim.planning.loading import Table, file_tables, overridden, validated
 from fwsim.planning.plan import Plan, make_plan
@@ -32,6 +33,9 @@ from fwsim.study.watch import Interrupted
 MAX_CASES = 100_000
 # Windows can wait on 63 handles at once, and a process pool needs two for itself.
 _MAX_WINDOWS_WORKERS = 61
+
+_MOST_NAMED = 4
+_NOT_ELIGIBLE = "the income is for a reserve that the plant is not eligible to sell"
 
 Outcome: TypeAlias = Figures | str
 """A case's key figures, or why it failed."""
@@ -129,10 +133,21 @@ def sweep(
         on_progress(done, len(work))
 
 
+def _which(cases: list[Case], of: int) -> str:
+    if len(cases) == of:
+        return ""
+    more = f", and {len(cases) - _MOST_NAMED} more" if len(cases) > _MOST_NAMED else ""
+    return f" (for {'; '.join(map(str, cases[:_MOST_NAMED]))}{more})"
+
+
 def notes_on(cases: list[Case]) -> list[str]:
     """The notes of all cases, and what their table could mislead about."""
     done = [case for case in cases if case.error is None]
-    notes = [note for case in done for note in case.figures["notes"]]
+    concerned: dict[str, list[Case]] = {}
+    for case in done:
+        for note in [*case.figures["notes"], *[_NOT_ELIGIBLE] * earns_too_much(case.figures)]:
+            concerned.setdefault(note, []).append(case)
+    notes = [note + _which(some, len(done)) for note, some in concerned.items()]
     unstated = [case for case in done if "reserve_kw" not in case.tables.get("service", {})]
     if all(len({case.figures.get(name) for case in unstated}) > 1 for name in ("rating_kw", "reserve_kw")):
         notes.append("the reserve grows with the plant; to ask the same of every size, give --reserve-kw")

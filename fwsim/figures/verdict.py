@@ -129,6 +129,13 @@ def _battery(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[
         yield None, f"The battery alone does less of the job: it delivers {say('delivered_share_without')}."
 
 
+def earns_too_much(figures: Mapping[str, Any]) -> bool:
+    """Whether the income is for more reserve than the plant may sell."""
+    return bool(
+        figures.get("reserve_income") and figures["reserve_kw"] > figures["eligible_reserve_kw"] * (1 + 1e-9)
+    )
+
+
 def _money(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Sentence]:
     if figures.get("net_per_year") is None:
         return
@@ -139,7 +146,7 @@ def _money(figures: Mapping[str, Any], say: Callable[[str], str]) -> Iterator[Se
         f", scaled up from a run of {say('duration_s')}" if figures["scaled_to_year_by"] > 1 + 1e-9 else ""
     )
     yield None, f"{text}{scaled}."
-    if figures.get("reserve_income") and figures["reserve_kw"] > figures["eligible_reserve_kw"] * (1 + 1e-9):
+    if earns_too_much(figures):
         yield (
             False,
             f"That income is for {say('reserve_kw')}, but only {say('eligible_reserve_kw')} is eligible.",

@@ -71,6 +71,7 @@ SECTIONS = {
     },
 }
 MONEY = tuple(SECTIONS["Money"])
+_MONEY_OF_THE_RUN = ("reserve_income", "energy_cost", "battery_wear_cost")
 LABELS = {name: label for section in SECTIONS.values() for name, label in section.items()}
 SHARES = (
     "delivered_share",
@@ -143,7 +144,10 @@ def sections(figures: Mapping[str, Any]) -> dict[str, list[tuple[str, str]]]:
         for name, label in labels.items():
             if name in figures and (figures[name] or name not in _SILENT_IF_ZERO):
                 found.setdefault(title, []).append(
-                    (label, shown(name, figures[name], figures.get("currency", "")))
+                    (
+                        label + " in the run" * (name in _MONEY_OF_THE_RUN),
+                        shown(name, figures[name], figures.get("currency", "")),
+                    )
                 )
                 if _without(name) in figures:
                     battery_alone = title == "Battery" or name == "delivered_share"

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from fwsim.errors import InputError
-from fwsim.planning.feeds import Feed, Files, Timing, read
+from fwsim.planning.feeds import Feed, Files, Timing, read, without_flags
 from fwsim.schema import NonNegative, Number, Positive, Schema
 
 PRICES = ("reserve_price_per_mw_h", "energy_price_per_mwh")
@@ -66,5 +66,6 @@ def open_prices(economics: Economics | None) -> dict[str, Feed]:
             if price.gaps == "idle" and "gaps" in price.model_fields_set:
                 raise InputError(f'economics.{key}.gaps: a price cannot idle; choose "hold" or "error"')
             strict = price.model_copy(update={"gaps": "hold" if price.gaps == "hold" else "error"})
-            feeds[key] = read(price.file, strict, "price")
+            with without_flags(f"a table such as {key} = {{ file = ..., ... }}"):
+                feeds[key] = read(price.file, strict, "price")
     return feeds

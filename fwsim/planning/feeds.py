@@ -1,6 +1,9 @@
 """A signal as a scenario or a mosaik entity names it, and that signal opened."""
 
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self
@@ -118,6 +121,18 @@ def read(source: Any, playback: Timing, kind: str) -> Feed:
 
     options = playback.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
     return Feed(read_signal(source, kind, **options), playback)
+
+
+@contextmanager
+def without_flags(table: str) -> Iterator[None]:
+    """The command's flags reach only the [signal], so advice on any other file must name its keys alone."""
+    try:
+        yield
+    except InputError as error:
+        text, changed = re.subn(
+            r"--[\w-]+ (?:\"[^\"]*\"|\S+) \((\w+=[^()]*(?:\([^()]*\)[^()]*)*)\)", r"\1", str(error)
+        )
+        raise type(error)(text + f", in {table}" * bool(changed)) from None
 
 
 def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0) -> Feed:

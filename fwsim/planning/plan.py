@@ -21,7 +21,7 @@ from fwsim.grid.network import Grid, open_grid
 from fwsim.model.spec import FlywheelSpec
 from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import open_prices
-from fwsim.planning.feeds import Feed, Playback, Timing, open_feed
+from fwsim.planning.feeds import Feed, Playback, Timing, open_feed, without_flags
 from fwsim.planning.scenario import FlywheelTable, Injection, Scenario, Simulator
 from fwsim.schema import Schema, whole_slots
 
@@ -155,9 +155,10 @@ def make_plan(
     seed = scenario.seed
     wanted = scenario.service.service.kind
     signal = open_feed(scenario.signal, wanted or "frequency", seed) if scenario.signal else None
-    injections = [
-        open_feed(p, "power", 1000 * seed + k) for k, p in enumerate(scenario.load + scenario.pv, 1)
-    ]
+    with without_flags("its [[load]] or [[pv]]"):
+        injections = [
+            open_feed(p, "power", 1000 * seed + k) for k, p in enumerate(scenario.load + scenario.pv, 1)
+        ]
     loads, pv = injections[: len(scenario.load)], injections[len(scenario.load) :]
     prices = open_prices(scenario.economics)
 

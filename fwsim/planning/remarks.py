@@ -11,6 +11,7 @@ from fwsim.model.records import broken_assumption
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.plan import Plan
 from fwsim.planning.stability import swings_up
+from fwsim.signals.signal import Signal
 
 
 def notes_on(plan: Plan) -> list[str]:
@@ -64,6 +65,12 @@ def _on_service(plan: Plan) -> Iterator[str]:
         elif settings.rule and settings.soc_time_s is not None:
             yield 'soc_time_s belongs to instant steering, and does nothing with recharge = "operator"'
     lags = any(unit.spec.t_cont_s for unit in plan.units)
+    periods_s = [feed.source.period_s for feed in plan.feeds if isinstance(feed.source, Signal)]
+    if service.law == Law.PEAK and lags and min(periods_s, default=0) >= 10 * plan.slot_s:
+        yield (
+            "the load jumps from row to row, and the peak counts the part of each jump that passes before "
+            f"the flywheel responds; for the peak of the rows' means, give --set slot_s={min(periods_s):g}"
+        )
     if service.law == Law.SMOOTH and lags and not settings.ramp_margin:
         yield (
             "a part of each jump passes before the flywheel responds, and counts as a violation; "
