@@ -36,6 +36,18 @@ def test_its_archive_is_that_of_the_simpy_engine_at_any_step(name, step):
     assert_identical(arrays_of("again.h5"), expected)
 
 
+def test_a_step_that_spans_the_end_of_a_chunk_is_still_one_step():
+    expected = run_to_arrays("fcr-day", overrides={"duration_s": 72000})[1]
+    with new_world() as world:
+        plant = world.start("Plant", step_size=900).Plant(scenario="fcr-day", archive="plant.h5")
+        seen = watch(world, [plant], "P[MW]", "P_min[MW]", step_size=900)
+        world.run(72000, print_progress=False)
+    assert_identical(arrays_of("plant.h5"), expected)
+    power_mw = expected["power_kw"].sum(axis=1).reshape(80, 900) / 1000
+    assert np.ravel(seen["P[MW]"]) == pytest.approx(power_mw.mean(axis=1), abs=1e-14)
+    assert np.ravel(seen["P_min[MW]"]) == pytest.approx(power_mw.min(axis=1), abs=1e-14)
+
+
 def test_outputs_are_the_steps_means_extremes_and_end_state():
     overrides = {"duration_s": 120, "flywheel": [{"name": "a", "soc": 0.2}, {"name": "b", "count": 3}]}
     arrays = run_to_arrays("fcr-day", overrides=overrides)[1]

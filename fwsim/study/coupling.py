@@ -105,8 +105,12 @@ class CoupledPlant:
         values = {INPUTS[attr][0]: value * INPUTS[attr][1] for attr, value in given.items()}
         inputs = self._port.inputs(values, plant.slots * plant.slot_s)
         power_kw, reactive_kvar, lowest_kw, highest_kw = 0.0, 0.0, math.inf, -math.inf
-        for done in range(0, slots, plant.widths.block_slots):
-            block = plant.solve(min(plant.widths.block_slots, slots - done), inputs)
+        end = plant.slots + slots
+        while plant.slots < end:
+            most = plant.widths.block_slots
+            if recording and not self.plan.scenario.realtime:  # The rest would wait for the clock.
+                most = recording.room
+            block = plant.solve(min(most, end - plant.slots), inputs)
             power_kw, lowest_kw, highest_kw = _summed_up(block.meter_kw, power_kw, lowest_kw, highest_kw)
             events = plant.take_events()
             self.slots = plant.slots

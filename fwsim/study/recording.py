@@ -20,7 +20,7 @@ from fwsim.study.series import slot_series
 from fwsim.study.thinning import thinned
 from fwsim.study.watch import Interrupted, Watch
 
-# Short blocks wait and are taken in together, because a block costs as much as thousands of slots.
+# Short blocks wait and are taken in as a batch, because a block costs as much as thousands of slots.
 _MOST_WAITING = 1024
 
 
@@ -43,6 +43,7 @@ class Recording:
         self._lateness = Lateness(plan.slot_s, plan.scenario.realtime) if plan.scenario.realtime else None
         self.notes = self._flows.notes if self._flows else []
         self._waiting: list[Block] = []
+        self._batch_slots = max(self._widths.block_slots // 4, 1)
         self._sealed_figures: Figures = {}
         self._state: dict[str, Records] = {
             **self.plant_state._asdict(),
@@ -61,6 +62,11 @@ class Recording:
         """How many numbers the archive will hold, foreign series apart."""
         duration_s = self.plan.slots * self.plan.slot_s
         return sum(max(len(s.labels), 1) * math.ceil(duration_s / s.step_s) for s in self.series)
+
+    @property
+    def room(self) -> int:
+        """The slots left in this batch. An engine that stops there lets seals fall between chunks."""
+        return self._batch_slots - self.slots % self._batch_slots
 
     @property
     def due(self) -> bool:
@@ -96,13 +102,12 @@ class Recording:
         """The next slots, whose arrays must not change afterwards."""
         if self._lateness:
             self._lateness.add(block.slots)
+        completes = block.slots >= self.room
         self.slots += block.slots
         self._waiting.append(block)
         if events is not None:
             self.add_events(events)
-        waiting = self.slots - self._taken_in
-        # An eighth of a block is still in the processor's cache when it is joined.
-        if self._flows or 8 * waiting > self._widths.block_slots or len(self._waiting) >= _MOST_WAITING:
+        if self._flows or completes or len(self._waiting) >= _MOST_WAITING:
             self._flush()
         self._watch.on_progress(self.slots, self.plan.slots)
 
