@@ -1,3 +1,4 @@
+import signal
 import sys
 import warnings
 from types import SimpleNamespace
@@ -6,6 +7,9 @@ import pytest
 
 from fwsim import cli as command
 from fwsim.cli import printing
+
+# A shell starts its background jobs with SIGINT ignored, which the processes under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

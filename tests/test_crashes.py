@@ -37,8 +37,6 @@ ENGINES = list(ENDLESS)
 @contextmanager
 def started(arguments, path, *flags, limit_bytes=None):
     def prepare():
-        # A shell starts its background jobs with SIGINT ignored, and the tests may be one of them.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
         if limit_bytes:
             resource.setrlimit(resource.RLIMIT_FSIZE, (limit_bytes, limit_bytes))
 

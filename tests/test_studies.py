@@ -14,6 +14,7 @@ import pytest
 from support import ENVIRONMENT, signal_table
 
 import fwsim
+from fwsim.experiments import sweep as sweeps
 
 
 def test_compare_against_errors_known_in_closed_form(cli, here):
@@ -99,6 +100,16 @@ def test_workers_end_with_the_sweep(here, end, status):
             os.killpg(sweep.pid, signal.SIGKILL)
             raise
     assert (sweep.returncode, len(list(here.glob("sweep/cases/*.json")))) == (status, 1)
+
+
+def test_workers_end_when_the_sweep_is_stopped_between_two_results(here):
+    def stop(done, of):
+        raise KeyboardInterrupt
+
+    cases = sweeps.cases_of({"signal": {"synthetic": "frequency"}}, {"duration_s": [1, 2]})
+    with pytest.raises(KeyboardInterrupt) as stopped:  # Its traceback keeps all that the sweep held.
+        sweeps.sweep(cases, here, 1, None, stop)
+    assert not multiprocessing.active_children(), stopped.traceback
 
 
 def test_sweep_says_what_its_table_could_mislead_about(cli, here):

@@ -9,14 +9,15 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias
 
 import fwsim
@@ -39,6 +40,7 @@ _NOT_ELIGIBLE = "the income is for a reserve that the plant is not eligible to s
 
 Outcome: TypeAlias = Figures | str
 """A case's key figures, or why it failed."""
+_Outcomes: TypeAlias = Generator[tuple[Path, Outcome], None, None]
 
 
 @dataclass
@@ -123,14 +125,15 @@ def sweep(
 
     work = {path: alike[0].tables for path, alike in missing.items()}
     outcomes = _on_cluster(work, scheduler) if scheduler and work else _on_processes(work, workers)
-    for done, (path, outcome) in enumerate(outcomes, 1):
-        if not isinstance(outcome, str):
-            store.mkdir(parents=True, exist_ok=True)
-            with published(path) as draft:
-                draft.write_text(json.dumps(outcome))
-        for case in missing[path]:
-            case.figures, case.error = ({}, outcome) if isinstance(outcome, str) else (outcome, None)
-        on_progress(done, len(work))
+    with closing(outcomes):  # Else Ctrl-C or a failed write in this loop would leave the workers running.
+        for done, (path, outcome) in enumerate(outcomes, 1):
+            if not isinstance(outcome, str):
+                store.mkdir(parents=True, exist_ok=True)
+                with published(path) as draft:
+                    draft.write_text(json.dumps(outcome))
+            for case in missing[path]:
+                case.figures, case.error = ({}, outcome) if isinstance(outcome, str) else (outcome, None)
+            on_progress(done, len(work))
 
 
 def _which(cases: list[Case], of: int) -> str:
@@ -161,7 +164,7 @@ def notes_on(cases: list[Case]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path, Outcome]]:
+def _on_processes(work: dict[Path, Table], workers: int) -> _Outcomes:
     if not work:
         return
     if sys.platform == "win32":
@@ -175,7 +178,7 @@ def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path,
         futures: dict[Future[Outcome], Path] = {
             pool.submit(run_case, tables): path for path, tables in work.items()
         }
-        for future in as_completed(futures):
+        for future in _as_finished(futures):
             try:
                 yield futures[future], future.result()
             except BrokenProcessPool:
@@ -193,6 +196,18 @@ def _on_processes(work: dict[Path, Table], workers: int) -> Iterator[tuple[Path,
             yield from _on_processes({path: work[path] for path in half}, workers)
 
 
+def _as_finished(futures: Collection[Future[Outcome]]) -> Iterator[Future[Outcome]]:
+    """Like `as_completed`, whose wait without a time-out can sleep through a Ctrl-C."""
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left = len(futures)
+    while left:
+        with suppress(Empty):
+            yield finished.get(timeout=0.2)
+            left -= 1
+
+
 def _start_worker(lifeline: Connection) -> None:
     """A worker ends, within a case too, when the sweep lets go of its lifeline or is killed."""
 
@@ -205,7 +220,7 @@ def _start_worker(lifeline: Connection) -> None:
     threading.Thread(target=end_with_the_sweep, daemon=True).start()
 
 
-def _on_cluster(work: dict[Path, Table], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
+def _on_cluster(work: dict[Path, Table], scheduler: str) -> _Outcomes:
     need_extra("cluster", "distributed", "--scheduler")
     import distributed
 
