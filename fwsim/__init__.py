@@ -7,7 +7,7 @@ public surface; the modules behind them may move.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from fwsim.archive.reading.archive import Archive as Archive

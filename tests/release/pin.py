@@ -20,19 +20,27 @@ import mosaik_adapter
 from fwsim.cli import app
 
 FOREIGN = {"name": "meter", "python": "simulators:Script", "model": "Script", "record": "out"}
+NORDIC = {"service.name": "fcr-n", "service.reserve_kw": 10, "flywheel.soc": 0.1}
+UNEQUAL = {"flywheel.copies": 2, "flywheel.spread": 0.2}
+WEEK = {"record_every_s": "7h", "duration_s": "7d"}
+# Each run by its name: the bundled scenario, and its overrides.
 FINISHED = {
-    "fcr-day": {"record_every_s": "15min"},
-    "fcr-year": {"record_every_s": "6h", "duration_s": "10d"},
-    "feeder": {"record_every_s": 10, "duration_s": 200},
-    "load-step": {"record_every_s": 0.5},
-    "peak-shaving": {"record_every_s": 60},
-    "pv-smoothing": {"record_every_s": 200},
-    "regulation": {"record_every_s": "15min"},
+    "fcr-day": ("fcr-day", {"record_every_s": "15min"}),
+    "feeder": ("feeder", {"record_every_s": 10, "duration_s": 200}),
+    "grid-year": ("grid-year", {"duration_s": "2h", "voltage_control.curve": [[0.94, -0.6], [0.96, 0]]}),
+    "hybrid": ("hybrid", {"record_every_s": "15min"}),
+    "load-step": ("load-step", {"record_every_s": 0.5}),
+    "peak-shaving": ("peak-shaving", {"record_every_s": 60}),
+    "pv-smoothing": ("pv-smoothing", {"record_every_s": 200}),
+    "regulation": ("regulation", {"record_every_s": "15min", "service.dispatch": "soc", **UNEQUAL}),
 }
 INTERRUPTED = {
-    "regulation": {"record_every_s": "7h", "duration_s": "10d", "flywheel.copies": 2, "flywheel.spread": 0.2},
-    "load-step": {"record_every_s": 0.3, "duration_s": 3, "engine": "mosaik"},
-    "feeder": {"record_every_s": 10, "duration_s": 60},
+    "hybrid": ("hybrid", WEEK),
+    "nordic": ("fcr-day", WEEK | NORDIC | UNEQUAL),
+    "smoothing": ("pv-smoothing", WEEK),
+    "inertia": ("fcr-day", WEEK | {"service.name": "inertia", "service.manage_soc": True}),
+    "load-step": ("load-step", {"record_every_s": 0.3, "duration_s": 3, "engine": "mosaik"}),
+    "feeder": ("feeder", {"record_every_s": 10, "duration_s": 60}),
 }
 
 
@@ -98,18 +106,19 @@ def main():
     from fwsim.study.watch import Watch
 
     Path("surface.json").write_text(json.dumps(surface(Scenario), indent=1, sort_keys=True) + "\n")
-    for name, overrides in FINISHED.items():
-        fwsim.run(name, f"{name}.h5", overrides=overrides)
+    Path("interrupted.json").write_text(json.dumps(INTERRUPTED, indent=1) + "\n")
+    for name, (scenario, overrides) in FINISHED.items():
+        fwsim.run(scenario, f"{name}.h5", overrides=overrides)
     foreign = FOREIGN | {"model_params": {"values": [49.9, 50.1, 50.0]}, "feeds": {"out": "signal"}}
     fwsim.run({"duration_s": 6, "service": {"name": "fcr"}, "simulator": foreign}, "foreign.h5")
-    for name, overrides in INTERRUPTED.items():
-        fwsim.run(name, f"whole-{name}.h5", overrides=overrides)
+    for name, (scenario, overrides) in INTERRUPTED.items():
+        fwsim.run(scenario, f"whole-{name}.h5", overrides=overrides)
         watch = Watch()
         watch.on_progress = lambda done, total, watch=watch: setattr(
             watch, "stop_signal", signal.SIGINT * (done > total / 4)
         )
         with suppress(KeyboardInterrupt):
-            Study(make_plan(load_scenario(name, overrides)), watch).execute(f"cut-{name}.h5")
+            Study(make_plan(load_scenario(scenario, overrides)), watch).execute(f"cut-{name}.h5")
 
 
 if __name__ == "__main__":
