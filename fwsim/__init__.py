@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from fwsim.model.spec import FlywheelSpec as FlywheelSpec
     from fwsim.model.trace import Trace as Trace
     from fwsim.model.trace import simulate as simulate
-    from fwsim.plant.facade import Plant as Plant
+    from fwsim.plant.plant import Plant as Plant
     from fwsim.process import Flywheel as Flywheel
     from fwsim.process import FlywheelState as FlywheelState
     from fwsim.signals.reader import read_signal as read_signal
@@ -41,7 +41,7 @@ _HOMES = {
     "FlywheelSpec": "model.spec",
     "FlywheelState": "process",
     "InputError": "errors",
-    "Plant": "plant.facade",
+    "Plant": "plant.plant",
     "RunError": "errors",
     "Signal": "signals.signal",
     "Trace": "model.trace",

@@ -12,7 +12,7 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats, Records
-from mosaik_adapter.standing import StandingInputs
+from mosaik_adapter.held_inputs import HeldInputs
 
 
 def slot_length_s(sid: str, time_resolution: float, step_size: int) -> float:
@@ -64,7 +64,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         """`iterate` lets inputs trigger a step again at the same time, as a weak loop needs."""
         self.slot_s = slot_length_s(sid, time_resolution, step_size)
         self.sid, self.step_size = sid, int(step_size)
-        self._inputs = StandingInputs(sid, self.INPUTS)
+        self._inputs = HeldInputs(sid, self.INPUTS)
         if iterate:
             self.meta["type"] = "hybrid"
             self.meta["models"][self.MODEL]["trigger"] = list(self.INPUTS)

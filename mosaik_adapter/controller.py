@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.control.laws import ControlFunction, ask, new_controller
-from fwsim.control.orders import Order, order_all
-from fwsim.control.recharge import new_memory, new_rule
-from fwsim.control.services import Law
-from fwsim.control.settings import ServiceSettings
 from fwsim.errors import InputError
 from fwsim.jit import Floats, Records
 from fwsim.model.presets import Device
 from fwsim.model.spec import KW_PER_MW
 from fwsim.schema import Efficiency
+from fwsim.services.laws import ControlFunction, ask, new_controller
+from fwsim.services.orders import Order, order_all
+from fwsim.services.recharge import new_memory, new_rule
+from fwsim.services.services import Law
+from fwsim.services.settings import ServiceSettings
 from fwsim.signals.bounds import VALID_BAND_HZ, VALID_REGULATION
 from mosaik_adapter.base import RecordSim
 

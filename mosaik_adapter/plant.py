@@ -12,7 +12,7 @@ from pydantic import StrictBool
 from fwsim.errors import InputError
 from fwsim.jit import Floats
 from fwsim.schema import Schema, whole_slots
-from fwsim.study import coupling
+from fwsim.study import coupled_plant
 from mosaik_adapter.base import SlotSim
 
 
@@ -28,12 +28,12 @@ class PlantSim(SlotSim):
 
     MODEL = "Plant"
     PARAMS = tuple(_Params.model_fields)
-    INPUTS = dict.fromkeys(coupling.INPUTS, math.nan)
-    OUTPUTS = coupling.OUTPUTS
+    INPUTS = dict.fromkeys(coupled_plant.INPUTS, math.nan)
+    OUTPUTS = coupled_plant.OUTPUTS
 
     def __init__(self) -> None:
         super().__init__()
-        self._plants: list[tuple[coupling.CoupledPlant, int]] = []  # each with its slots in a step
+        self._plants: list[tuple[coupled_plant.CoupledPlant, int]] = []  # each with its slots in a step
         self._open = ExitStack()
 
     def init(self, sid: str, time_resolution: float = 1.0, step_size: int = 1) -> Meta:  # type: ignore[override]
@@ -52,7 +52,9 @@ class PlantSim(SlotSim):
             raise InputError(f"{self.sid}: {num} plants cannot share one archive; create them one by one")
         for _ in range(num):
             with self._naming(len(self._plants)):
-                plant = coupling.CoupledPlant(given.scenario, given.overrides, given.archive, given.force)
+                plant = coupled_plant.CoupledPlant(
+                    given.scenario, given.overrides, given.archive, given.force
+                )
                 self._plants.append((plant, whole_slots(self.slot_s, plant.plan.slot_s, "its step")))
             self._open.callback(plant.close)
 

@@ -1,6 +1,7 @@
 """What the tests of whole runs share."""
 
 import os
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -11,6 +12,10 @@ import numpy as np
 import pytest
 
 import fwsim
+from fwsim.planning.loading import load_scenario
+from fwsim.planning.plan import make_plan
+from fwsim.study.runner import Study
+from fwsim.study.watch import Watch
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -76,3 +81,28 @@ def assert_same_run(one, other, rating_kw=100, capacity_kwh=25):
         np.testing.assert_allclose(one[name], other[name], rtol=0, atol=1e-9 * scale, err_msg=name)
     assert one["events"][["unit", "kind"]].tolist() == other["events"][["unit", "kind"]].tolist()
     np.testing.assert_allclose(one["events"]["time_s"], other["events"]["time_s"], rtol=0, atol=1e-6)
+
+
+@contextmanager
+def served(name):
+    with started(sys.executable, "-m", "fwsim", "serve", name, "--port", 0) as server:
+        address = server.stdout.readline().split()[-1]
+        assert address.startswith("127.0.0.1:")
+        yield server, address
+
+
+def assert_identical(one, other):
+    assert one.keys() == other.keys()
+    for name in one:
+        assert np.array_equal(one[name], other[name]), name
+
+
+def interrupted_and_resumed(scenario, slots):
+    """Stops at the first checkpoint after `slots`."""
+    watch = Watch()
+    watch.on_progress = lambda done, total: setattr(watch, "stop_signal", signal.SIGINT * (done >= slots))
+    with pytest.raises(KeyboardInterrupt):
+        Study(make_plan(load_scenario(scenario)), watch).execute("cut.h5")
+    assert not os.path.exists("cut.h5")
+    figures = fwsim.run(scenario, "cut.h5", resume=True)
+    return figures, arrays_of("cut.h5")

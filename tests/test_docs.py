@@ -7,14 +7,14 @@ from manual import BLOCK, PAGES, PICTURES, run_page
 from support import ROOT
 
 import fwsim
-from fwsim.control.services import SERVICES
-from fwsim.control.settings import ServiceSettings
-from fwsim.figures.wording import LABELS
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.settings import NetworkSettings, VoltageControl
+from fwsim.metrics.wording import LABELS
 from fwsim.planning import scenario
 from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import Economics
+from fwsim.services.services import SERVICES
+from fwsim.services.settings import ServiceSettings
 from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fwsim.archive.contents import EVENT_ARRAYS, Contents
 
-Block = NDArray[Any]
+Rows = NDArray[Any]
 """Rows by columns. An array without an axis is handled as one column."""
 
 COLUMN_CHUNK_ROWS = 65536
@@ -24,7 +24,7 @@ class Chunk(NamedTuple):
     crc32: int
 
 
-class Grid(NamedTuple):
+class Chunking(NamedTuple):
     """How an array of `columns` columns is cut into chunks of `height` by `width` values."""
 
     dtype: np.dtype[Any]
@@ -45,10 +45,10 @@ class Grid(NamedTuple):
         columns = range(0, self.columns, self.width)
         return [(row, column) for row in range(0, rows, self.height) for column in columns]
 
-    def blank(self, rows: int, columns: int) -> Block:
+    def blank(self, rows: int, columns: int) -> Rows:
         return np.full((rows, columns), np.nan if self.dtype.kind == "f" else 0, self.dtype)
 
-    def encode(self, block: Block, rows: int) -> Chunk:
+    def encode(self, block: Rows, rows: int) -> Chunk:
         """Compress `block`, filled up to `rows` rows and the width of a chunk."""
         if block.shape != (rows, self.width):
             filled = self.blank(rows, self.width)
@@ -60,7 +60,7 @@ class Grid(NamedTuple):
         data = isal_zlib.compress(shuffled.data, 1)
         return Chunk(data, isal_zlib.crc32(data))
 
-    def decode(self, chunk: Chunk) -> Block:
+    def decode(self, chunk: Chunk) -> Rows:
         planes = np.frombuffer(isal_zlib.decompress(chunk.data), np.uint8).reshape(self.dtype.itemsize, -1)
         # Stacking plane by plane is several times as fast as copying the transpose.
         return np.stack(list(planes), axis=1).view(self.dtype).reshape(-1, self.width)
@@ -70,7 +70,7 @@ def is_intact(chunk: Chunk) -> bool:
     return isal_zlib.crc32(chunk.data) == chunk.crc32
 
 
-def paste(block: Block, block_row: int, target: Block, target_row: int) -> None:
+def paste(block: Rows, block_row: int, target: Rows, target_row: int) -> None:
     """Copy the rows that `block` and `target` share, each placed at its first row in the whole array."""
     first = max(block_row, target_row)
     stop = min(block_row + len(block), target_row + len(target))

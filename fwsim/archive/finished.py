@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fwsim.archive.chunks import Chunk, Grid, is_intact
+from fwsim.archive.chunks import Chunk, Chunking, is_intact
 from fwsim.archive.contents import (
     CHECKSUMS,
     EVENT_ARRAYS,
@@ -78,7 +78,7 @@ class FinishedFile:
         count = 0
         for array in sorted(path for path, entry in self._outline.items() if entry.get("chunks")):
             self._first_crc32[array] = count
-            count += len(self.grid(array).corners(self._outline[array]["shape"][0]))
+            count += len(self.chunking(array).corners(self._outline[array]["shape"][0]))
 
     def _checked_outline(self) -> Outline:
         try:
@@ -98,16 +98,18 @@ class FinishedFile:
             ) from None
         raise self._damaged("its attributes or its layout have changed since it was written")
 
-    def grid(self, path: str) -> Grid:
+    def chunking(self, path: str) -> Chunking:
         entry = self._outline[path]
         shape, chunks = entry["shape"], entry["chunks"] or (1,)
-        return Grid(np.dtype(entry["dtype"]), math.prod(shape[1:]), chunks[0], math.prod(chunks[1:]))
+        return Chunking(np.dtype(entry["dtype"]), math.prod(shape[1:]), chunks[0], math.prod(chunks[1:]))
 
     def pieces(self, path: str, row: int, column: int) -> list[Piece]:
         """The chunk with this corner. HDF5 itself would pass off a lost chunk as fill values."""
-        grid = self.grid(path)
-        across = len(range(0, grid.columns, grid.width))
-        crc32 = self._crc32[self._first_crc32[path] + row // grid.height * across + column // grid.width]
+        chunking = self.chunking(path)
+        across = len(range(0, chunking.columns, chunking.width))
+        crc32 = self._crc32[
+            self._first_crc32[path] + row // chunking.height * across + column // chunking.width
+        ]
         corner = (row, column)[: len(self._outline[path]["shape"])]
         try:
             if path not in self._datasets:
@@ -118,11 +120,11 @@ class FinishedFile:
         chunk = Chunk(data, int(crc32))
         if skipped_filters or not is_intact(chunk):
             raise self._damaged(f"{path} fails its checksum from row {row}")
-        return [Piece(0, row, grid.height, column, chunk)]
+        return [Piece(0, row, chunking.height, column, chunk)]
 
     def verify(self) -> None:
         for path in self._first_crc32:
-            for row, column in self.grid(path).corners(self._outline[path]["shape"][0]):
+            for row, column in self.chunking(path).corners(self._outline[path]["shape"][0]):
                 self.pieces(path, row, column)
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from fwsim.archive.chunks import Chunk, Grid, is_intact
+from fwsim.archive.chunks import Chunk, Chunking, is_intact
 from fwsim.archive.contents import LIBVER, Contents, Header, Series
 from fwsim.errors import InputError
 
@@ -126,13 +126,13 @@ class Segments:
         contents.header = replace(contents.header, notes=record["notes"])
         self.resumable = record["resumable"]
 
-    def grid(self, path: str) -> Grid:
-        return Grid.of(self.contents, path)
+    def chunking(self, path: str) -> Chunking:
+        return Chunking.of(self.contents, path)
 
     def pieces(self, path: str, row: int, column: int) -> list[Piece]:
         """What has been recorded of the chunk with this corner. The rest of the chunk is NaN."""
         begin, rows = self._strips.get((path, column), (0, np.empty(0, np.int64)))
-        first, stop = begin + np.searchsorted(rows, [row, row + self.grid(path).height])
+        first, stop = begin + np.searchsorted(rows, [row, row + self.chunking(path).height])
         return [self._fetch(entry) for entry in range(first, stop)]
 
     def _fetch(self, entry: int) -> Piece:

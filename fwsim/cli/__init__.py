@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, fmu, helics, on_files, report, running, size, sweep
+from fwsim.cli import catalogue, compare, file_commands, fmu, helics, report, running, size, sweep
 from fwsim.cli.compiling import announcing_compilation
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
@@ -24,11 +24,11 @@ app = typer.Typer(
 app.command()(running.run)
 app.command("list")(catalogue.list_all)
 app.command()(catalogue.init)
-app.command()(on_files.inspect)
+app.command()(file_commands.inspect)
 app.command()(report.report)
-app.command()(on_files.export)
+app.command()(file_commands.export)
 app.command()(compare.compare)
-app.command()(on_files.fit)
+app.command()(file_commands.fit)
 app.command()(sweep.sweep)
 app.command()(size.size)
 app.command()(running.serve)

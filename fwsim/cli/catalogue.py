@@ -12,9 +12,9 @@ from fwsim.cli.printing import as_text, command_line, print_table
 
 def list_all() -> None:
     """Name the bundled scenarios, services and presets."""
-    from fwsim.control.services import SERVICES
     from fwsim.model.presets import PRESETS, preset
     from fwsim.planning.loading import bundled, text_of
+    from fwsim.services.services import SERVICES
 
     print("Scenarios")
     print_table(

@@ -28,7 +28,7 @@ def compare(
     """Measure simpler methods and models against the exact one."""
     from fwsim.experiments import compare as comparing
     from fwsim.planning.loading import load_scenario
-    from fwsim.planning.remarks import notes_on
+    from fwsim.planning.notes import notes_on
     from fwsim.report import charts, page
     from fwsim.study.watch import Watch
 

@@ -43,7 +43,7 @@ def helics(
     from fwsim.interop.helics.configuration import configure
     from fwsim.interop.helics.federate import Federate
     from fwsim.schema import duration_s
-    from fwsim.study.coupling import CoupledPlant
+    from fwsim.study.coupled_plant import CoupledPlant
     from fwsim.study.watch import Interrupted, Watch
 
     if "engine" in request.overrides:

@@ -70,8 +70,8 @@ def print_table(rows: Sequence[Sequence[object]], indent: str = "", numbers_from
 
 
 def print_summary(figures: Mapping[str, Any]) -> None:
-    from fwsim.figures.verdict import verdict
-    from fwsim.figures.wording import sections
+    from fwsim.metrics.verdict import verdict
+    from fwsim.metrics.wording import sections
 
     for _, sentence in verdict(figures):
         print(sentence)

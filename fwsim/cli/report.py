@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fwsim.cli import options
-from fwsim.cli.on_files import Run
+from fwsim.cli.file_commands import Run
 from fwsim.cli.options import Text, text
 from fwsim.cli.printing import as_text
 

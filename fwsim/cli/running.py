@@ -29,8 +29,8 @@ def run(
     from fwsim.archive.reading.archive import is_archive
     from fwsim.grid.flows import Diverged
     from fwsim.planning.loading import load_scenario
+    from fwsim.planning.notes import notes_on
     from fwsim.planning.plan import make_plan
-    from fwsim.planning.remarks import notes_on
     from fwsim.planning.resuming import as_it_began
     from fwsim.study.runner import Study, unresumable_part
     from fwsim.study.watch import Interrupted, Watch

@@ -26,8 +26,8 @@ def size(
     The exit status is 1 if no number of them does.
     """
     from fwsim.experiments import sizing
-    from fwsim.figures.verdict import Sentence, verdict
-    from fwsim.figures.wording import shown
+    from fwsim.metrics.verdict import Sentence, verdict
+    from fwsim.metrics.wording import shown
     from fwsim.planning.loading import load_scenario
     from fwsim.report import charts, page
     from fwsim.study.watch import Watch

@@ -43,7 +43,7 @@ def sweep(
     """Run every combination of some values, into one table and a plot."""
     from fwsim.experiments import sweep as sweeping
     from fwsim.experiments.names import check_figures
-    from fwsim.figures.wording import LABELS
+    from fwsim.metrics.wording import LABELS
     from fwsim.planning.loading import overridden, read_tables
     from fwsim.report import charts, page
     from fwsim.report.sweep_table import write_rows
@@ -116,7 +116,7 @@ def _usual_figures(known: set[str]) -> list[str]:
 
 
 def _table(rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> list[list[str]]:
-    from fwsim.figures.wording import shown
+    from fwsim.metrics.wording import shown
 
     table = [[*keys, *names]]
     for row in rows:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from fwsim.errors import InputError
 from fwsim.experiments.names import check_figures
-from fwsim.figures.plain import Figures
-from fwsim.figures.wording import SHARES
+from fwsim.metrics.values import Figures
+from fwsim.metrics.wording import SHARES
+from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import Plan, make_plan
-from fwsim.planning.remarks import notes_on
 from fwsim.planning.scenario import Scenario
 from fwsim.study.runner import Study
 from fwsim.study.watch import Watch

@@ -22,9 +22,9 @@ from typing import Any, TypeAlias
 
 import fwsim
 from fwsim.errors import AssumptionWarning, InputError, RunError, need_extra
-from fwsim.figures.plain import Figures
-from fwsim.figures.verdict import earns_too_much
 from fwsim.files import published, sha256_of
+from fwsim.metrics.values import Figures
+from fwsim.metrics.verdict import earns_too_much
 from fwsim.planning.loading import Table, file_tables, overridden, validated
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.signals.reader import find_files

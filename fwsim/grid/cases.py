@@ -119,7 +119,7 @@ class Cases:
 
 
 def _best_solver(grid: Grid) -> SolverMaker:
-    from fwsim.grid.fast import Fast
+    from fwsim.grid.lightsim import Fast
     from fwsim.grid.runpp import Runpp
 
     return Runpp if isinstance(grid.matrices, str) else Fast

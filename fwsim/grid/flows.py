@@ -10,8 +10,8 @@ import numpy as np
 from fwsim.archive.contents import Series
 from fwsim.errors import InputError, RunError
 from fwsim.grid.cases import Cases, Means, SolverMaker
-from fwsim.grid.extremes import NetworkTally
 from fwsim.grid.network import Grid
+from fwsim.grid.network_metrics import NetworkTally
 from fwsim.grid.settings import NetworkSettings, VoltageControl
 from fwsim.grid.solution import TRANSFORMERS, Solution
 from fwsim.grid.topology import topology

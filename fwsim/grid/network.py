@@ -99,7 +99,7 @@ class Grid:
     @cached_property
     def matrices(self) -> "Matrices | str":
         """What the fast solver needs, or why it cannot solve this network."""
-        from fwsim.grid.fast import covered
+        from fwsim.grid.lightsim import covered
 
         return covered(self)
 

@@ -32,7 +32,7 @@ def pandapower_controller(
         The pandapower controller. Its `element_index` is the row in `net.storage`.
     """
     need_pandapower()
-    from fwsim.grid.storage_row import FlywheelControl
+    from fwsim.grid.pandapower_controller import FlywheelControl
 
     index = find_bus(net, bus, "bus")
     check_supplied(index, unsupplied(net), bus, "bus")

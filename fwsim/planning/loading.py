@@ -10,13 +10,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fwsim.control.services import SPECIAL_KEYS
 from fwsim.errors import InputError, MissingFileError, suggest
 from fwsim.files import existing_file, sha256_of
 from fwsim.model.spec import FlywheelSpec
 from fwsim.planning.economics import PRICES
 from fwsim.planning.feeds import SYNTHETIC_KEYS, as_list
 from fwsim.planning.scenario import REPEATED_TABLES, Scenario
+from fwsim.services.services import SPECIAL_KEYS
 
 Table: TypeAlias = dict[str, Any]
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None

@@ -11,10 +11,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import tomli_w
 
-from fwsim.control.dispatch import as_one
-from fwsim.control.laws import ControlFunction
-from fwsim.control.services import SERVICE_FOR, Law
-from fwsim.control.settings import ServiceSettings
 from fwsim.errors import InputError
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.network import Grid, open_grid
@@ -23,7 +19,11 @@ from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import open_prices
 from fwsim.planning.feeds import Feed, Playback, Timing, open_feed, without_flags
 from fwsim.planning.scenario import FlywheelTable, Injection, Scenario, Simulator
+from fwsim.plant.dispatch import as_one
 from fwsim.schema import Schema, whole_slots
+from fwsim.services.laws import ControlFunction
+from fwsim.services.services import SERVICE_FOR, Law
+from fwsim.services.settings import ServiceSettings
 
 MAX_SLOTS = 10**11
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from fwsim.control.settings import ServiceSettings
 from fwsim.errors import unknown
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.settings import NetworkSettings, VoltageControl
@@ -16,6 +15,7 @@ from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import Economics
 from fwsim.planning.feeds import Profile, as_list
 from fwsim.schema import Bus, Count, Duration, Fraction, NonNegative, Number, Positive, Schema, Whole
+from fwsim.services.settings import ServiceSettings
 from fwsim.signals.synthetic import SHAPES
 
 MAX_UNITS = 100_000

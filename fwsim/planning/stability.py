@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from fwsim.control.laws import new_controller
-from fwsim.control.services import Law
 from fwsim.grid.area import AreaSettings, new_area
 from fwsim.planning.plan import Plan
+from fwsim.services.laws import new_controller
+from fwsim.services.services import Law
 
 
 def swings_up(plan: Plan) -> bool:

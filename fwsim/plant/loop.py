@@ -1,12 +1,12 @@
 """The plant's loop, compiled: signal → controllers → dispatch → units → area, slot after slot."""
 
-from fwsim.control.dispatch import battery_part, flywheels_part, pooled_soc, share_out
-from fwsim.control.orders import order_of
 from fwsim.grid.area import step_area
 from fwsim.jit import Record, Records, lean
 from fwsim.model.slot import log_events, soc_of, step
 from fwsim.plant.block import Block
+from fwsim.plant.dispatch import battery_part, flywheels_part, pooled_soc, share_out
 from fwsim.plant.state import PlantState
+from fwsim.services.orders import order_of
 
 
 @lean

@@ -4,10 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.control.dispatch import POOL, new_pool
-from fwsim.control.laws import CONTROLLER, new_controller
-from fwsim.control.recharge import RULE, new_memory, new_rule
-from fwsim.control.settings import ServiceSettings
 from fwsim.grid.area import AREA, new_area
 from fwsim.jit import Floats, Records
 from fwsim.model.records import new_unit
@@ -15,6 +11,10 @@ from fwsim.model.slot import UNIT
 from fwsim.model.spec import FlywheelSpec
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Widths
+from fwsim.plant.dispatch import POOL, new_pool
+from fwsim.services.laws import CONTROLLER, new_controller
+from fwsim.services.recharge import RULE, new_memory, new_rule
+from fwsim.services.settings import ServiceSettings
 
 
 class PlantState(NamedTuple):

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.control.services import Law
-from fwsim.figures.wording import shown, span
 from fwsim.jit import Floats
+from fwsim.metrics.wording import shown, span
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.report.envelope import MOST_ROWS
-from fwsim.report.readings import Quantities, combined
+from fwsim.report.quantities import Quantities, combined
 from fwsim.report.scanning import Gatherer, Quantity
 from fwsim.report.window import Window, moment
+from fwsim.services.services import Law
 
 _LISTED = 5
 _ROWS_AROUND = 300

@@ -9,7 +9,7 @@ import numpy as np
 
 from fwsim.jit import Floats
 from fwsim.report.page import BLUE, GREY, ORANGE, PURPLE, RED, Chart, new_figure
-from fwsim.report.readings import Quantities
+from fwsim.report.quantities import Quantities
 from fwsim.report.scanning import Gatherer, Quantity
 from fwsim.report.window import Window
 

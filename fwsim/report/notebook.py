@@ -8,17 +8,17 @@ import numpy as np
 from fwsim.archive.contents import EVENT_KINDS
 from fwsim.archive.reading.archive import Archive
 from fwsim.errors import InputError
-from fwsim.figures.verdict import Sentence
-from fwsim.figures.wording import LABELS, sections, shown, span
+from fwsim.metrics.verdict import Sentence
+from fwsim.metrics.wording import LABELS, sections, shown, span
 from fwsim.model.trace import Trace
 from fwsim.report.arrivals import Arrivals
-from fwsim.report.course import Course
 from fwsim.report.page import BLUE, GREEN, filled
 from fwsim.report.panels import Line, Panel, charge_panel
-from fwsim.report.readings import Quantities
+from fwsim.report.quantities import Quantities
 from fwsim.report.run_charts import all_panels, drawn
 from fwsim.report.run_page import facts_of, title_of, verdict_of
 from fwsim.report.scanning import Quantity
+from fwsim.report.timeline import Timeline
 from fwsim.report.window import Window
 
 Time = float | str | None
@@ -34,7 +34,7 @@ def archive_plot(archive: Archive, start_s: Time, stop_s: Time) -> Any:
     run, window = Quantities(archive), Window.of(archive.duration_s, start_s, stop_s)
     if not (window.length_s and (panels := all_panels(run))):
         raise InputError("the run has not recorded any series to draw")
-    return drawn(run, Course(panels, window)).figure
+    return drawn(run, Timeline(panels, window)).figure
 
 
 def trace_html(trace: Trace) -> str:
@@ -63,12 +63,12 @@ def trace_plot(trace: Trace, start_s: Time, stop_s: Time) -> Any:
         Panel("Power", "kW", [Line("Power", BLUE, power)], spans=(0,), height_px=200),
         charge_panel([Line("SoC", GREEN, soc)]),
     ]
-    course, arrivals, rows = Course(panels, window), Arrivals(window), window.rows(trace.slot_s)
-    for quantity, envelope in course.envelopes.items():
+    timeline, arrivals, rows = Timeline(panels, window), Arrivals(window), window.rows(trace.slot_s)
+    for quantity, envelope in timeline.envelopes.items():
         envelope.add(quantity.values(lambda name: getattr(trace, name)[rows.start : rows.stop]))
     for kind in EVENT_KINDS:
         arrivals.add(kind, np.array([event.time_s for event in trace.events if event.kind == kind]))
-    return course.figure(arrivals)
+    return timeline.figure(arrivals)
 
 
 def _summary(

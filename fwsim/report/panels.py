@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from fwsim.control.services import Law
 from fwsim.report.page import BLUE, GREEN, GREY, PALETTE, PURPLE, RED, SAND, SKY, label
-from fwsim.report.readings import Quantities, highest, lowest
+from fwsim.report.quantities import Quantities, highest, lowest
 from fwsim.report.scanning import Quantity
+from fwsim.services.services import Law
 
 _MOST_FOREIGN_PANELS, _MOST_FOREIGN_LINES = 4, 6
 

@@ -1,15 +1,15 @@
-"""The charts of a stretch of a run: its course, its worst episodes and its heat maps."""
+"""The charts of a stretch of a run: its timeline, its worst episodes and its heat maps."""
 
 from collections.abc import Iterable, Iterator
 
 from fwsim.report.arrivals import arrivals_in
-from fwsim.report.course import Course
 from fwsim.report.episodes import Episodes
 from fwsim.report.heat_maps import HeatMaps
 from fwsim.report.page import Chart
 from fwsim.report.panels import Panel, foreign_panels, plant_panels
-from fwsim.report.readings import Quantities
+from fwsim.report.quantities import Quantities
 from fwsim.report.scanning import Gatherer, Quantity, scan
+from fwsim.report.timeline import Timeline
 from fwsim.report.window import Window
 
 
@@ -17,24 +17,24 @@ def all_panels(run: Quantities) -> list[Panel]:
     return [*plant_panels(run), *foreign_panels(run)]
 
 
-def drawn(run: Quantities, course: Course, also: Iterable[tuple[Quantity, Gatherer]] = ()) -> Chart:
+def drawn(run: Quantities, timeline: Timeline, also: Iterable[tuple[Quantity, Gatherer]] = ()) -> Chart:
     """The same pass over the archive serves whatever else is to be gathered."""
-    scan(run.archive, course.window, [*course.envelopes.items(), *also])
-    return Chart(course.figure(arrivals_in(run.archive, course.window)), course.resolution)
+    scan(run.archive, timeline.window, [*timeline.envelopes.items(), *also])
+    return Chart(timeline.figure(arrivals_in(run.archive, timeline.window)), timeline.resolution)
 
 
 def window_charts(run: Quantities, window: Window, heading: str) -> Iterator[tuple[str, Chart]]:
     if not (window.length_s and (panels := all_panels(run))):
         return
-    course, episodes, maps = Course(panels, window), Episodes(run, window), HeatMaps(run, window)
-    chart = drawn(run, course, [*episodes.gatherers, *maps.gatherers])
+    timeline, episodes, maps = Timeline(panels, window), Episodes(run, window), HeatMaps(run, window)
+    chart = drawn(run, timeline, [*episodes.gatherers, *maps.gatherers])
     remarks = [*_on_the_service(run), chart.caption]
-    if course.is_binned:
+    if timeline.is_binned:
         remarks.append("Zooming adds no detail: for that, give fwsim report --start and --stop.")
     yield heading, chart._replace(caption=" ".join(remarks))
     yield from maps.charts()
-    for episode in episodes.found() if course.is_binned else ():
-        chart = drawn(run, Course(plant_panels(run), episode.window, episode.marks))
+    for episode in episodes.found() if timeline.is_binned else ():
+        chart = drawn(run, Timeline(plant_panels(run), episode.window, episode.marks))
         yield episode.title, Chart(chart.figure, " ".join([*episode.remarks, chart.caption]), episode.table)
 
 

@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from fwsim.archive.reading.archive import Archive, open_archive
-from fwsim.figures.verdict import Sentence, verdict
-from fwsim.figures.wording import LABELS, sections, shown, span
+from fwsim.metrics.verdict import Sentence, verdict
+from fwsim.metrics.wording import LABELS, sections, shown, span
 from fwsim.report.network_charts import network_plots
 from fwsim.report.page import Chart, write_page
-from fwsim.report.readings import Quantities
+from fwsim.report.quantities import Quantities
 from fwsim.report.run_charts import window_charts
 from fwsim.report.totals import total_charts
 from fwsim.report.window import Window, moment

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
-from fwsim.figures.wording import LABELS, shown, span
+from fwsim.metrics.wording import LABELS, shown, span
 from fwsim.report.page import BLUE, GREEN, GREY, PURPLE, RED, Chart, label, new_figure
 
 _FLOWS = {"reserve_income": 1, "energy_cost": -1, "battery_wear_cost": -1}

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from fwsim.errors import InputError
-from fwsim.figures.wording import span
+from fwsim.metrics.wording import span
 from fwsim.schema import SECONDS_IN, Delay, Schema
 
 _UNITS = ("d", "h", "min", "s")

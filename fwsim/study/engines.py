@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from fwsim.errors import InputError
 from fwsim.planning.plan import Plan
-from fwsim.plant.process import PlantProcess
+from fwsim.plant.stepper import Stepper
 from fwsim.study.recording import Recording
 
 # With power flows or a Python controller, blocks are kept to about this long, so that seals and Ctrl-C come.
@@ -32,7 +32,7 @@ def engine_of(plan: Plan) -> Engine:
 
 def _run_on_simpy(recording: Recording) -> None:
     plan = recording.plan
-    plant = PlantProcess(plan, recording.plant_state, recording.slots)
+    plant = Stepper(plan, recording.plant_state, recording.slots)
     most = 1 if plan.scenario.realtime else plant.widths.block_slots
     size = 1 if plan.grid or plan.function else most
     recording.begin()

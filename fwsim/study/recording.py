@@ -8,9 +8,9 @@ import numpy as np
 
 from fwsim.archive.contents import Series
 from fwsim.archive.writing.writer import Writer
-from fwsim.figures.plain import Figures
-from fwsim.figures.tally import Tally
 from fwsim.jit import Floats, Records
+from fwsim.metrics.tally import Tally
+from fwsim.metrics.values import Figures
 from fwsim.planning.plan import Plan
 from fwsim.plant.block import Block, Widths
 from fwsim.plant.state import PlantState, first_state

@@ -9,13 +9,13 @@ from typing import Any
 from fwsim.archive.contents import Header
 from fwsim.archive.reading.archive import open_archive
 from fwsim.archive.writing.writer import Writer
-from fwsim.control.laws import ControlFunction
 from fwsim.errors import InputError, RunError
-from fwsim.figures.plain import Figures
+from fwsim.metrics.values import Figures
 from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import Plan, make_plan
-from fwsim.planning.remarks import notes_on
 from fwsim.planning.resuming import as_it_began
+from fwsim.services.laws import ControlFunction
 from fwsim.study.engines import engine_of
 from fwsim.study.recording import Recording
 from fwsim.study.watch import Watch, stopping_on_signals

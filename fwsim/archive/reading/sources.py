@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from fwsim.archive.chunks import Block, paste
+from fwsim.archive.chunks import Rows, paste
 from fwsim.archive.finished import FinishedFile
 from fwsim.archive.locks import is_running
 from fwsim.archive.partial import SUFFIX, PartialFolder
@@ -54,7 +54,7 @@ class Source:
             raise InputError(f"{self._folder.path} holds nothing: its run has not recorded anything yet")
         return None
 
-    def read(self, path: str, rows: range, columns: list[int]) -> Block:
+    def read(self, path: str, rows: range, columns: list[int]) -> Rows:
         if self._closed:
             raise InputError(f"{self.path} has been closed; read from it inside its `with` block")
         try:
@@ -63,19 +63,21 @@ class Source:
             self._follow()
             return self._read(path, rows, columns)
 
-    def _read(self, path: str, rows: range, columns: list[int]) -> Block:
-        grid = self._store.grid(path)
-        values = grid.blank(len(rows), len(columns))
+    def _read(self, path: str, rows: range, columns: list[int]) -> Rows:
+        chunking = self._store.chunking(path)
+        values = chunking.blank(len(rows), len(columns))
         strips: dict[int, list[int]] = {}
         for place, column in enumerate(columns):
-            strips.setdefault(column - column % grid.width, []).append(place)
-        for row in range(rows.start - rows.start % grid.height, rows.stop, grid.height) if rows else ():
-            first, stop = max(row, rows.start), min(row + grid.height, rows.stop)
+            strips.setdefault(column - column % chunking.width, []).append(place)
+        for row in (
+            range(rows.start - rows.start % chunking.height, rows.stop, chunking.height) if rows else ()
+        ):
+            first, stop = max(row, rows.start), min(row + chunking.height, rows.stop)
             for strip, places in strips.items():
-                block = grid.blank(stop - first, grid.width)
+                block = chunking.blank(stop - first, chunking.width)
                 for piece in self._store.pieces(path, row, strip):
                     if piece.row < stop and piece.row + piece.rows > first:
-                        paste(grid.decode(piece.chunk), piece.row, block, first)
+                        paste(chunking.decode(piece.chunk), piece.row, block, first)
                 wanted = [columns[place] - strip for place in places]
                 values[first - rows.start : stop - rows.start, places] = block[:, wanted]
         return values

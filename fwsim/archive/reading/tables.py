@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Block
+from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Rows
 from fwsim.archive.contents import (
     EVENT_ARRAYS,
     EVENT_KINDS,
@@ -150,7 +150,7 @@ def _members(contents: Contents, group: str) -> dict[str, Series]:
 
 def _resampled(
     source: Source, series: Series, rows: range, columns: list[int], factor: int, height: int
-) -> Block:
+) -> Rows:
     """One value for every `factor` rows, read `height` rows at a time however long an interval is."""
     if factor == 1:
         return _read(source, series, rows, columns)
@@ -178,7 +178,7 @@ def _shares(source: Source, series: Series, rows: range) -> NDArray[np.float64]:
     return shares
 
 
-def _read(source: Source, series: Series, rows: range, columns: list[int]) -> Block:
+def _read(source: Source, series: Series, rows: range, columns: list[int]) -> Rows:
     """Rows of `series`, NaN where its group has not come as far as the table."""
     recorded = range(rows.start, min(rows.stop, source.contents.rows[series.group]))
     block = source.read(series.path, recorded, columns)

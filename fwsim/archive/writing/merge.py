@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Chunk, Grid, paste
+from fwsim.archive.chunks import COLUMN_CHUNK_ROWS, Chunk, Chunking, paste
 from fwsim.archive.contents import (
     CHECKSUMS,
     EVENT_ARRAYS,
@@ -29,7 +29,7 @@ from fwsim.archive.contents import (
 )
 from fwsim.archive.finished import CHUNK_CRC32, METADATA_SHA256, FinishedFile, checksum_of, outline_of
 from fwsim.archive.segments import Segments, to_json
-from fwsim.archive.writing.quiet import QuietFile
+from fwsim.archive.writing.deferred_errors import QuietFile
 from fwsim.errors import RunError
 
 _CHUNKS_AHEAD = 16
@@ -73,15 +73,15 @@ class _Merger:
         for group, step_s in self.contents.steps_s.items():
             alike.setdefault((step_s, self.contents.rows[group]), []).append(path_in(group, "time"))
         for (step_s, rows), paths in alike.items():
-            grid = _fitted(Grid(np.dtype("<f8"), 1, COLUMN_CHUNK_ROWS, 1), rows)
+            chunking = _fitted(Chunking(np.dtype("<f8"), 1, COLUMN_CHUNK_ROWS, 1), rows)
             for path in paths:
                 attrs = {
                     **_clock(self.contents.header.start),
                     "long_name": "start of the row",
                     "step_s": step_s,
                 }
-                self._create(path, grid, (rows,), attrs).make_scale("time")
-            self._fill(paths, grid, partial(_time_chunk, grid, step_s))
+                self._create(path, chunking, (rows,), attrs).make_scale("time")
+            self._fill(paths, chunking, partial(_time_chunk, chunking, step_s))
 
     def _write_series(self, series: Series) -> None:
         attrs = {"units": series.units, "long_name": series.long_name, "at": series.at, **series.attrs}
@@ -112,23 +112,23 @@ class _Merger:
 
     def _copy(self, path: str, columns: tuple[int, ...], attrs: dict[str, Any]) -> h5py.Dataset:
         rows = self.contents.rows[group_of(path)]
-        grid = _fitted(self.segments.grid(path), rows)
-        dataset = self._create(path, grid, (rows, *columns), attrs)
+        chunking = _fitted(self.segments.chunking(path), rows)
+        dataset = self._create(path, chunking, (rows, *columns), attrs)
         if path == path_in(EVENTS, "time"):
             dataset.make_scale("time")
         else:
             dataset.dims[0].attach_scale(self.file[path_in(group_of(path), "time")])
-        self._fill([path], grid, partial(self._recorded_chunk, path, grid))
+        self._fill([path], chunking, partial(self._recorded_chunk, path, chunking))
         return dataset
 
-    def _recorded_chunk(self, path: str, grid: Grid, row: int, column: int) -> Chunk:
+    def _recorded_chunk(self, path: str, chunking: Chunking, row: int, column: int) -> Chunk:
         pieces = self.segments.pieces(path, row, column)
-        if pieces and pieces[0].rows == grid.height:
+        if pieces and pieces[0].rows == chunking.height:
             return pieces[0].chunk
-        block = grid.blank(grid.height, grid.width)
+        block = chunking.blank(chunking.height, chunking.width)
         for piece in pieces:
-            paste(grid.decode(piece.chunk), piece.row, block, row)
-        return grid.encode(block, grid.height)
+            paste(chunking.decode(piece.chunk), piece.row, block, row)
+        return chunking.encode(block, chunking.height)
 
     def _group(self, path: str) -> h5py.Group:
         if path and path not in self.file:
@@ -136,25 +136,27 @@ class _Merger:
             self.file.create_group(path, track_order=True)
         return self.file[path or "/"]
 
-    def _create(self, path: str, grid: Grid, shape: tuple[int, ...], attrs: dict[str, Any]) -> h5py.Dataset:
+    def _create(
+        self, path: str, chunking: Chunking, shape: tuple[int, ...], attrs: dict[str, Any]
+    ) -> h5py.Dataset:
         self._group(group_of(path))
-        chunks = (grid.height, grid.width)[: len(shape)]
+        chunks = (chunking.height, chunking.width)[: len(shape)]
         storage = {"chunks": chunks, "compression": "gzip", "compression_opts": 1, "shuffle": True}
         dataset = self.file.create_dataset(
             path,
             shape,
-            grid.dtype,
-            fillvalue=grid.blank(1, 1).item(),
+            chunking.dtype,
+            fillvalue=chunking.blank(1, 1).item(),
             track_order=True,
             **(storage if shape[0] else {}),
         )
         dataset.attrs.update(attrs)
         return dataset
 
-    def _fill(self, paths: list[str], grid: Grid, make: Callable[[int, int], Chunk]) -> None:
+    def _fill(self, paths: list[str], chunking: Chunking, make: Callable[[int, int], Chunk]) -> None:
         """Store the same chunks in each of `paths`."""
         datasets = [self.file[path] for path in paths]
-        corners = grid.corners(len(datasets[0]))
+        corners = chunking.corners(len(datasets[0]))
         crc32 = []
         for corner, chunk in zip(corners, self._ahead(make, corners), strict=True):
             for dataset in datasets:
@@ -173,17 +175,17 @@ class _Merger:
         yield from (future.result() for future in queue)
 
 
-def _fitted(grid: Grid, rows: int) -> Grid:
+def _fitted(chunking: Chunking, rows: int) -> Chunking:
     """A short array is one short chunk, which keeps a small archive small."""
-    return grid._replace(height=max(1, min(grid.height, rows)))
+    return chunking._replace(height=max(1, min(chunking.height, rows)))
 
 
-def _time_chunk(grid: Grid, step_s: float, row: int, _column: int) -> Chunk:
-    time_s = row_starts_s(np.arange(row, row + grid.height), step_s)
+def _time_chunk(chunking: Chunking, step_s: float, row: int, _column: int) -> Chunk:
+    time_s = row_starts_s(np.arange(row, row + chunking.height), step_s)
     if not step_s.is_integer():
         # xarray cuts times down to whole nanoseconds, and would decode the float nearest 4.1 as 4.099999999.
         time_s = np.where(time_s * 1e9 < np.rint(time_s * 1e9), np.nextafter(time_s, np.inf), time_s)
-    return grid.encode(time_s[:, None], grid.height)
+    return chunking.encode(time_s[:, None], chunking.height)
 
 
 def _scale(group: h5py.Group, name: str, values: Any, long_name: str) -> None:

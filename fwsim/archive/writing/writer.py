@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import fwsim
-from fwsim.archive.chunks import Block, Grid
+from fwsim.archive.chunks import Chunking, Rows
 from fwsim.archive.contents import EVENT_ARRAYS, EVENTS, Contents, Header, Series, group_of, path_in
 from fwsim.archive.finished import FinishedFile
 from fwsim.archive.segments import (
@@ -117,7 +117,7 @@ class Writer:
             return
         rows = counts.pop()
         for name, pending in self._pending[group].items():
-            block = blocks[name] if name in blocks else pending.grid.blank(rows, pending.grid.columns)
+            block = blocks[name] if name in blocks else pending.chunking.blank(rows, pending.chunking.columns)
             handed_over = pending.add(block)
             self._filled_bytes += handed_over
             self._unfilled_bytes += block.nbytes - handed_over
@@ -249,21 +249,21 @@ class Writer:
         self._folder.unlock()
 
     def _track(self, number: int, path: str) -> None:
-        group, grid = group_of(path), Grid.of(self._contents, path)
-        pending = PendingRows(number, grid, self._contents.rows[group], self._workers)
+        group, chunking = group_of(path), Chunking.of(self._contents, path)
+        pending = PendingRows(number, chunking, self._contents.rows[group], self._workers)
         self._pending.setdefault(group, {})[path.rpartition("/")[2]] = pending
 
-    def _block(self, group: str, name: str, values: ArrayLike) -> Block:
+    def _block(self, group: str, name: str, values: ArrayLike) -> Rows:
         try:
-            grid = self._pending[group][name].grid
+            chunking = self._pending[group][name].chunking
         except KeyError:
             raise unknown("series", path_in(group, name), self._contents.series) from None
-        block = np.asarray(values, grid.dtype)
+        block = np.asarray(values, chunking.dtype)
         if block.ndim == 1:
             block = block[:, None]
-        if block.shape[1:] != (grid.columns,) and block.size:
+        if block.shape[1:] != (chunking.columns,) and block.size:
             raise ValueError(
-                f"{path_in(group, name)} has {grid.columns} columns, not the shape {block.shape}"
+                f"{path_in(group, name)} has {chunking.columns} columns, not the shape {block.shape}"
             )
         return block
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 import helics
 
 from fwsim.errors import InputError
-from fwsim.figures.plain import Figures
 from fwsim.interop.helics.configuration import Configuration
 from fwsim.interop.helics.link import Link
 from fwsim.interop.helics.quantities import INPUTS
 from fwsim.interop.helics.subscriptions import Source, connected_sources, refuse_useless
+from fwsim.metrics.values import Figures
 from fwsim.schema import whole_slots
-from fwsim.study.coupling import CoupledPlant
+from fwsim.study.coupled_plant import CoupledPlant
 from fwsim.study.watch import Watch, stopping_on_signals
 
 _SIGNALS = ("f", "regulation", "P_load")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fwsim.study import coupling
+from fwsim.study import coupled_plant
 
 _PREFIXES = {"M": 1.0, "k": 1e3, "": 1e6}
 # By the unit at the plant's boundary: the units that can be declared, the default first,
@@ -37,5 +37,5 @@ def _by_name(attrs: Iterable[str]) -> dict[str, Quantity]:
     return {name: Quantity(name, attr, _UNITS[unit]) for attr, (name, unit) in parts.items()}
 
 
-INPUTS = _by_name(coupling.INPUTS)
-OUTPUTS = _by_name(coupling.OUTPUTS)
+INPUTS = _by_name(coupled_plant.INPUTS)
+OUTPUTS = _by_name(coupled_plant.OUTPUTS)

@@ -11,7 +11,7 @@ from fwsim.signals.assemble.flaws import count_gaps, drop_flaws
 from fwsim.signals.assemble.intervals import as_intervals, in_seconds
 from fwsim.signals.assemble.lengths import stated_lengths
 from fwsim.signals.assemble.timeline import join, merge_duplicates
-from fwsim.signals.clues.measures import AMOUNTS
+from fwsim.signals.heuristics.measures import AMOUNTS
 from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.parse.track import Track
 from fwsim.signals.signal import Signal

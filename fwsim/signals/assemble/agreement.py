@@ -1,7 +1,7 @@
 """Whether several tracks are parts of one signal, and what to say of them together."""
 
 from fwsim.errors import InputError
-from fwsim.signals.clues.measures import AMOUNTS
+from fwsim.signals.heuristics.measures import AMOUNTS
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.track import Track
 

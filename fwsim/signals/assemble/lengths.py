@@ -6,7 +6,7 @@ import numpy as np
 
 from fwsim.signals.assemble.order import settle_order
 from fwsim.signals.assemble.timeline import Timeline, join, merge_duplicates
-from fwsim.signals.clues.offsets import DAY_US
+from fwsim.signals.heuristics.offsets import DAY_US
 from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.parse.track import Track
 from fwsim.signals.signal import Floats

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fwsim.errors import InputError
 from fwsim.signals.assemble.order import settle_order
 from fwsim.signals.assemble.zones import as_datetime, periods_to_utc, refuse_clock_change, to_utc
-from fwsim.signals.clues.offsets import DAY_US, zone_of
+from fwsim.signals.heuristics.offsets import DAY_US, zone_of
 from fwsim.signals.keywords import ReadOptions, as_they_come, option
 from fwsim.signals.parse.track import Micros, Stamps, Track
 from fwsim.signals.signal import Floats

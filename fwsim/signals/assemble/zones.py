@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.clues.offsets import DAY_US, HOUR_US, zone_of
+from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US, zone_of
 from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import Flags, Micros
 

@@ -7,8 +7,8 @@ from fwsim.signals.choose.choice import Choice
 from fwsim.signals.choose.rows import row_a_sample, rows_where
 from fwsim.signals.choose.time_columns import day_columns, time_columns
 from fwsim.signals.choose.value_columns import infer_kind, series_labels, value_column
-from fwsim.signals.clues.cells import Form
-from fwsim.signals.clues.measures import SCALES, spelled
+from fwsim.signals.heuristics.cells import Form
+from fwsim.signals.heuristics.measures import SCALES, spelled
 from fwsim.signals.keywords import ReadOptions, as_they_come, option
 from fwsim.signals.tabulate.table import Table
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fwsim.signals.clues.cells import Form
+from fwsim.signals.heuristics.cells import Form
 from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import Column, column_of
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from fwsim.signals.clues.cells import Form
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.cells import Form
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import as_they_come
 from fwsim.signals.tabulate.table import Column, Table, column_of, first_true
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.clues.cells import Form, form_of
+from fwsim.signals.heuristics.cells import Form, form_of
 from fwsim.signals.keywords import Wanted
 from fwsim.signals.tabulate.table import Table, column_of, listed
 

@@ -8,9 +8,9 @@ import numpy as np
 from fwsim.signals.choose.choice import Timing
 from fwsim.signals.choose.digits import clock_in_digits, unpadded_clock
 from fwsim.signals.choose.fields import clock_fields, clock_from, date_from_fields, is_field, numbers_periods
-from fwsim.signals.clues.cells import Form, has_clock, has_form
-from fwsim.signals.clues.sizes import epoch_unit, nominal_near
-from fwsim.signals.clues.words import Word, time_unit_in
+from fwsim.signals.heuristics.cells import Form, has_clock, has_form
+from fwsim.signals.heuristics.sizes import epoch_unit, nominal_near
+from fwsim.signals.heuristics.words import Word, time_unit_in
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.tabulate.table import Column, Table, listed, rough_numbers
 

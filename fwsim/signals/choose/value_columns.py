@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from fwsim.signals.choose.time_columns import is_index, is_monotonic, is_named_time
-from fwsim.signals.clues.advice import likeliest, merit
-from fwsim.signals.clues.cells import Form
-from fwsim.signals.clues.measures import ENERGIES, SCALES, spelled, units_declared
-from fwsim.signals.clues.sizes import nominal_near
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.advice import likeliest, merit
+from fwsim.signals.heuristics.cells import Form
+from fwsim.signals.heuristics.measures import ENERGIES, SCALES, spelled, units_declared
+from fwsim.signals.heuristics.sizes import nominal_near
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.tabulate.table import Column, Table, listed, rough_numbers
 

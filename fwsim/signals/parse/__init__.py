@@ -6,8 +6,8 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.signals.choose.choice import Choice, Timing
-from fwsim.signals.clues.measures import AMOUNTS, units_in
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.measures import AMOUNTS, units_in
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.numbers import numbers_of
 from fwsim.signals.parse.stacks import find_stack

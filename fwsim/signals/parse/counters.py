@@ -5,9 +5,9 @@ from datetime import UTC
 import numpy as np
 import polars as pl
 
-from fwsim.signals.clues.offsets import DAY_US
-from fwsim.signals.clues.sizes import UNIX_S, epoch_unit
-from fwsim.signals.clues.words import Word, time_unit_in
+from fwsim.signals.heuristics.offsets import DAY_US
+from fwsim.signals.heuristics.sizes import UNIX_S, epoch_unit
+from fwsim.signals.heuristics.words import Word, time_unit_in
 from fwsim.signals.keywords import TIME_UNITS_US, ReadOptions, as_they_come, option
 from fwsim.signals.parse.numbers import numbers_of
 from fwsim.signals.parse.track import Stamps

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from fwsim.errors import InputError
-from fwsim.signals.clues.cells import MONTHS
+from fwsim.signals.heuristics.cells import MONTHS
 from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import ORDERS, Dates
 

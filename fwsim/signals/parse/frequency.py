@@ -6,9 +6,9 @@ import numpy as np
 
 from fwsim.signals.bounds import VALID_BAND_HZ
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.clues.measures import SCALES, scaled
-from fwsim.signals.clues.sizes import NOMINALS_HZ, nominal_near
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.measures import SCALES, scaled
+from fwsim.signals.heuristics.sizes import NOMINALS_HZ, nominal_near
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.markers import without_markers
 from fwsim.signals.parse.stated import remarked_unit

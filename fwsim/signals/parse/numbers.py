@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fwsim.signals.clues.cells import GROUPING, UNIT_SUFFIX, Form, form_of
-from fwsim.signals.clues.sizes import OVERFLOW
+from fwsim.signals.heuristics.cells import GROUPING, UNIT_SUFFIX, Form, form_of
+from fwsim.signals.heuristics.sizes import OVERFLOW
 from fwsim.signals.keywords import option
 from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import SHEET, Column, Table, first_true

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fwsim.signals.clues.offsets import DAY_US, HOUR_US
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import Micros, Stamps
 from fwsim.signals.tabulate.table import Column, Table

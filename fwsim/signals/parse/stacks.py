@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.clues.advice import likeliest, merit
-from fwsim.signals.clues.cells import Form
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.advice import likeliest, merit
+from fwsim.signals.heuristics.cells import Form
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.track import ORDERS, Stamps
 from fwsim.signals.signal import Floats

@@ -3,8 +3,8 @@
 import re
 
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.clues.measures import ENERGIES, SCALES, is_unit, spelled, units_declared
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.measures import ENERGIES, SCALES, is_unit, spelled, units_declared
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import option
 from fwsim.signals.tabulate.table import Column, Table
 

@@ -7,9 +7,9 @@ from datetime import timedelta, timezone
 import polars as pl
 
 from fwsim.signals.choose.choice import Timing
-from fwsim.signals.clues.cells import RESPELLINGS, Form
-from fwsim.signals.clues.offsets import utc_offset_us, zone_of
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.cells import RESPELLINGS, Form
+from fwsim.signals.heuristics.offsets import utc_offset_us, zone_of
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.parse.counters import counted_stamps
 from fwsim.signals.parse.periods import period_stamps

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fwsim.signals.clues.offsets import DAY_US
+from fwsim.signals.heuristics.offsets import DAY_US
 from fwsim.signals.signal import Floats
 
 Micros: TypeAlias = NDArray[np.int64]

@@ -4,8 +4,8 @@ import numpy as np
 
 from fwsim.signals.bounds import VALID_REGULATION
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.clues.measures import ENERGIES, SCALES, scaled
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.measures import ENERGIES, SCALES, scaled
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.frequency import as_frequency
 from fwsim.signals.parse.markers import without_markers

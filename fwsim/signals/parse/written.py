@@ -7,9 +7,9 @@ from datetime import UTC, timedelta, timezone
 import numpy as np
 import polars as pl
 
-from fwsim.signals.clues.cells import CLOCK, STAMP, Form
-from fwsim.signals.clues.offsets import DAY_US, HOUR_US, ZONE_HOURS, utc_offset_us
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.cells import CLOCK, STAMP, Form
+from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US, ZONE_HOURS, utc_offset_us
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, as_they_come, option
 from fwsim.signals.parse.dates import read_dates
 from fwsim.signals.parse.track import Stamps

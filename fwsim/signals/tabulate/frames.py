@@ -8,7 +8,7 @@ import polars as pl
 
 from fwsim.errors import InputError
 from fwsim.signals.bounds import check_size, check_width
-from fwsim.signals.tabulate.panics import refusing
+from fwsim.signals.tabulate.rust_errors import refusing
 from fwsim.signals.tabulate.table import Table, typed_table
 
 

@@ -4,8 +4,8 @@ import re
 
 import polars as pl
 
-from fwsim.signals.clues.cells import DATA, Form
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.cells import DATA, Form
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.tabulate.separators import SPACES, rows_of
 
 _LONGEST_NAME = 200

@@ -10,8 +10,8 @@ import polars as pl
 
 from fwsim.errors import InputError
 from fwsim.signals.bounds import MAX_JSON_BYTES, MAX_JSON_DEPTH, MAX_SHEET_CELLS, check_width
-from fwsim.signals.clues.cells import DATA, Form, column_form, form_of
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.cells import DATA, Form, column_form, form_of
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.tabulate.several import only_table, wanted_parts
 from fwsim.signals.tabulate.table import Table, listed, typed_table
 

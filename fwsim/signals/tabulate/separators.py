@@ -6,7 +6,7 @@ from itertools import pairwise
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.clues.cells import DATA, WORD, Form, form_of
+from fwsim.signals.heuristics.cells import DATA, WORD, Form, form_of
 from fwsim.signals.keywords import option
 from fwsim.signals.tabulate.table import evaluated, share
 

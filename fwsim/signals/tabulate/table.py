@@ -9,10 +9,10 @@ import polars as pl
 
 from fwsim.errors import InputError, suggest
 from fwsim.signals.bounds import check_width
-from fwsim.signals.clues.cells import UNIT_SUFFIX, Form, column_form
-from fwsim.signals.clues.measures import units_in
-from fwsim.signals.clues.sizes import OVERFLOW
-from fwsim.signals.clues.words import Word, bound_in
+from fwsim.signals.heuristics.cells import UNIT_SUFFIX, Form, column_form
+from fwsim.signals.heuristics.measures import units_in
+from fwsim.signals.heuristics.sizes import OVERFLOW
+from fwsim.signals.heuristics.words import Word, bound_in
 from fwsim.signals.keywords import option
 from fwsim.signals.signal import Floats
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fwsim.signals.bounds import MAX_PREAMBLE_LINES, check_width
-from fwsim.signals.clues.cells import DATA, Form, column_form, form_of, has_form
-from fwsim.signals.clues.words import Word
+from fwsim.signals.heuristics.cells import DATA, Form, column_form, form_of, has_form
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import option
 from fwsim.signals.tabulate.header import find_header
 from fwsim.signals.tabulate.lines import numbered_lines

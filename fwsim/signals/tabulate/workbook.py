@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from fwsim.signals.bounds import check_width
-from fwsim.signals.clues.offsets import DAY_US, HOUR_US
+from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US
 from fwsim.signals.keywords import ReadOptions
-from fwsim.signals.tabulate.panics import refusing
+from fwsim.signals.tabulate.rust_errors import refusing
 from fwsim.signals.tabulate.several import only_table, wanted_parts
 from fwsim.signals.tabulate.table import SHEET, NoTableError, Table
 from fwsim.signals.tabulate.text import text_table

@@ -1,0 +1,143 @@
+"""What a user should know of a plan that can run: its guesses, likely slips and broken assumptions."""
+
+import math
+import warnings
+from collections.abc import Iterator
+
+from fwsim.errors import AssumptionWarning
+from fwsim.model.records import broken_assumption
+from fwsim.model.spec import SECONDS_PER_HOUR
+from fwsim.planning.plan import Plan
+from fwsim.planning.stability import swings_up
+from fwsim.services.recharge import most_kw, period_slots
+from fwsim.services.services import Law, Trades
+from fwsim.signals.signal import Signal
+
+
+def notes_on(plan: Plan) -> list[str]:
+    """Those that put the results in doubt are also given as an `AssumptionWarning`."""
+    doubts = list(_doubts(plan))
+    for doubt in doubts:
+        warnings.warn(doubt, AssumptionWarning, stacklevel=3)
+    return list(
+        dict.fromkeys(
+            [
+                *_on_signals(plan),
+                *_on_service(plan),
+                *_on_rule(plan),
+                *_on_steps(plan),
+                *_on_costs(plan),
+                *doubts,
+            ]
+        )
+    )
+
+
+def _on_signals(plan: Plan) -> Iterator[str]:
+    feeds, scenario = plan.played, plan.scenario
+    yield from (note for feed in feeds for note in feed.source.notes)
+    yield from plan.grid.notes if plan.grid else ()
+    dates = [*(feed.start for feed in feeds), plan.grid.start if plan.grid else None]
+    if len(starts := dict.fromkeys(date.isoformat() for date in dates if date)) > 1:
+        yield f"the files begin at {' and '.join(starts)}, yet all are played from time 0; see offset_s"
+    lengths_s = {feed.source.duration_s for feed in plan.feeds if feed.available(plan.slot_s) < math.inf}
+    if plan.slots and len(lengths_s) > 1:
+        yield f"the files differ in length; the run lasts {plan.slots * plan.slot_s:.10g} s"
+    if (plan.loads or plan.pv) and plan.acts_on == "signal" and not (scenario.area or scenario.network):
+        yield "loads and PV do nothing here: the service acts on [signal], and there is no grid"
+
+
+def _on_service(plan: Plan) -> Iterator[str]:
+    settings, service = plan.scenario.service, plan.scenario.service.service
+    rating_kw, reserve_kw = plan.whole.power_kw, plan.reserve_kw
+    if reserve_kw > rating_kw * (1 + 1e-9):
+        yield f"the reserve of {reserve_kw:g} kW is above the plant's rating of {rating_kw:g} kW"
+    if settings.manages and service.holds_reserve and settings.reserve_kw is None:
+        share = reserve_kw / rating_kw
+        yield f"the reserve is {reserve_kw:g} kW, {share:.0%} of the rating; the rest manages SoC"
+    elif settings.manages and not service.one_way and settings.reserve_kw and reserve_kw >= rating_kw:
+        yield "the reserve leaves no power free, so SoC is not managed; lower --reserve-kw"
+    elif settings.manages and service.law == Law.GIVEN:
+        yield "a controller function has the whole rating, so SoC is not managed unless the function does so"
+    if not (plan.battery and plan.units):  # A battery keeps its flywheels at the target in any case.
+        if not settings.manages and (settings.target_soc is not None or settings.soc_time_s is not None):
+            yield "target_soc and soc_time_s do nothing without manage_soc"
+        elif settings.rule and settings.soc_time_s is not None:
+            yield 'soc_time_s belongs to instant steering, and does nothing with recharge = "operator"'
+    lags = any(unit.spec.t_cont_s for unit in plan.units)
+    periods_s = [feed.source.period_s for feed in plan.feeds if isinstance(feed.source, Signal)]
+    if service.law == Law.PEAK and lags and min(periods_s, default=0) >= 10 * plan.slot_s:
+        yield (
+            "the load jumps from row to row, and the peak counts the part of each jump that passes before "
+            f"the flywheel responds; for the peak of the rows' means, give --set slot_s={min(periods_s):g}"
+        )
+    if service.law == Law.SMOOTH and lags and not settings.ramp_margin:
+        yield (
+            "a part of each jump passes before the flywheel responds, and counts as a violation; "
+            "to aim under the limit, give --set service.ramp_margin=0.25"
+        )
+
+
+def _on_rule(plan: Plan) -> Iterator[str]:
+    settings, whole, rule = plan.scenario.service, plan.whole, plan.scenario.service.rule
+    if rule is None:
+        return
+    held_kwh = whole.energy_min_kwh + settings.aim_soc * whole.capacity_kwh
+    loss_kw = held_kwh * SECONDS_PER_HOUR / (whole.t_loss_s * whole.charge_efficiency)
+    if 0 < (allowed_kw := most_kw(settings, whole)) < loss_kw:
+        yield (
+            f"the plant may recharge with {allowed_kw:.3g} kW at most, which is less than "
+            f"its standing loss of {loss_kw:.3g} kW"
+        )
+    if isinstance(rule, Trades):
+        if not math.isclose(block_s := period_slots(rule, plan.slot_s) * plan.slot_s, rule.block_s):
+            yield f"at these slots, a block of the baseline lasts {block_s:g} s and not {rule.block_s:g} s"
+        if settings.lead_s is not None and settings.lead_s < rule.lead_s:
+            yield f"lead_s is {settings.lead_s:g} s, where an operator is likely to ask for {rule.lead_s:g} s"
+
+
+def _on_costs(plan: Plan) -> Iterator[str]:
+    battery, economics = plan.scenario.battery, plan.scenario.economics
+    if battery and battery.cycle_life is None:
+        yield (
+            "the battery's wear is by a default curve, that of Xu, Zhao, Zheng, Litvinov and Kirschen "
+            "for NMC cells; give your own as battery.cycle_life"
+        )
+    if economics is None:
+        return
+    keys = ["energy_price_per_mwh", "upkeep_per_year"]
+    keys += ["reserve_price_per_mw_h"] * plan.scenario.service.service.has_reserve
+    keys += ["battery_replacement_cost"] * bool(battery)
+    if missing := [key for key in keys if getattr(economics, key) is None]:
+        yield f"the yearly net leaves out what [economics] does not give: {', '.join(missing)}"
+
+
+def _on_steps(plan: Plan) -> Iterator[str]:
+    network = plan.scenario.network
+    if plan.scenario.coupling_step_s and plan.scenario.engine == "simpy":
+        yield "coupling_step_s does nothing here: it is the mosaik engine's step among other simulators"
+    for name, step_s, fate in (
+        ("recorded row", plan.scenario.record_every_s, "is shorter"),
+        ("network step", network and network.step_s, "is incomplete, and gets no power flow"),
+    ):
+        if step_s and plan.slots % round(step_s / plan.slot_s):
+            yield f"the run is no whole number of steps of {step_s:g} s: the last {name} {fate}"
+
+
+def _doubts(plan: Plan) -> Iterator[str]:
+    broken = (broken_assumption(unit.spec, plan.slot_s, unit.table.method) for unit in plan.units)
+    if first := next(filter(None, broken), None):
+        yield first
+    for name, spec, _ in plan.units:
+        loss_kw = spec.energy_max_kwh * SECONDS_PER_HOUR / spec.t_loss_s
+        if loss_kw > spec.power_kw:
+            yield (
+                f"{name!r} would lose {loss_kw:.4g} kW at top speed, more than its rating of "
+                f"{spec.power_kw:.4g} kW; check the unit of t_loss_s or standby_loss_kw"
+            )
+            break
+    if plan.acts_on == "area" and swings_up(plan):
+        yield (
+            f"the frequency loop is unstable at slots of {plan.slot_s:g} s, so the plant will swing "
+            "between its limits; use a shorter slot, or a lower gain"
+        )
