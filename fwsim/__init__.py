@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from fwsim.plant.plant import Plant as Plant
     from fwsim.process import Flywheel as Flywheel
     from fwsim.process import FlywheelState as FlywheelState
+    from fwsim.services.controller import Controller as Controller
     from fwsim.signals.reader import read_signal as read_signal
     from fwsim.signals.signal import Signal as Signal
     from fwsim.signals.synthetic import synthetic as synthetic
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Archive": "archive.reading.archive",
     "AssumptionWarning": "errors",
+    "Controller": "services.controller",
     "Flywheel": "process",
     "FlywheelSpec": "model.spec",
     "FlywheelState": "process",

@@ -1,6 +1,9 @@
-"""The one place that sets how fwsim's kernels are compiled."""
+"""The one place that sets how fwsim's kernels are compiled, and the records that they work on.
 
-from collections.abc import Callable
+With `NUMBA_DISABLE_JIT=1` every kernel is the plain function, which a debugger can step through.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -12,25 +15,21 @@ from fwsim.kernel_cache import keep_on_disk
 Floats: TypeAlias = NDArray[np.float64]
 Records: TypeAlias = NDArray[Any]
 Record: TypeAlias = Any
-"""One row of a structured array. Compiled code reads and writes its fields as attributes."""
+"""One row of a structured array. Kernels read and write its fields as attributes."""
+State: TypeAlias = dict[str, Records]
+"""What a part remembers, by name. Each array is the part's own, or a view of some of its fields."""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# `kernel_compiler` reaches into Numba. A version that it was not tried on gets Numba's own, slower compiler.
-NEWEST_TRIED = (0, 68)
+COMPILING = not numba.config.DISABLE_JIT
 
 
 def _kernel(function: Function, forceinline: bool, allocates: bool) -> Function:
-    if numba.config.DISABLE_JIT:
+    if not COMPILING:
         return function
     # No fastmath: blocks, single slots and resumed runs must round alike.
-    options = {"forceinline": forceinline, "error_model": "numpy"}
-    if numba.version_info.short <= NEWEST_TRIED:
-        from fwsim.kernel_compiler import Kernel
-
-        kernel = Kernel(function, {}, options | {"_nrt": allocates})
-    else:
-        kernel = numba.njit(**options)(function)
+    options = {"forceinline": forceinline, "error_model": "numpy", "_nrt": allocates}
+    kernel = numba.njit(no_cfunc_wrapper=True, **options)(function)
     keep_on_disk(kernel)
     return cast(Function, kernel)
 
@@ -42,11 +41,7 @@ def compiled(function: Function) -> Function:
 
 
 def lean(function: Function) -> Function:
-    """As `compiled`, for plain loops and arithmetic, which then compile sooner and run faster.
-
-    The kernel counts no references, so it can neither make nor return an array. Each variable keeps one type.
-    There is no `raise` and no inner function, and a record's fields are read as attributes.
-    """
+    """As `compiled`, for a kernel that neither makes nor returns an array, and so counts no references."""
     return _kernel(function, forceinline=False, allocates=False)
 
 
@@ -55,14 +50,47 @@ def inlined(function: Function) -> Function:
     return _kernel(function, forceinline=True, allocates=False)
 
 
+def in_python(kernel: Function) -> Function:
+    """The plain function, for a call or two that are not worth a compilation."""
+    return cast(Function, getattr(kernel, "py_func", kernel))
+
+
 def entry_point(function: Function, *example: object) -> Function:
     """The machine code for arguments typed like `example`, without Numba's check of their types.
 
     The check costs more than a slot does. The caller must pass exactly these types.
     """
+    if not COMPILING:
+        return function
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
 def record_type(*names: str, **others: Any) -> np.dtype[Any]:
     """A record of the float fields `names`, and `others` of the given types."""
-    return np.dtype([*((name, np.float64) for name in names), *others.items()], align=True)
+    dtype = np.dtype([*((name, np.float64) for name in names), *others.items()], align=True)
+    return dtype if COMPILING else np.dtype((np.record, dtype))
+
+
+def record_of(dtype: np.dtype[Any], fields: Mapping[str, Any]) -> Records:
+    """An array of one record, whose other fields are 0."""
+    record = np.zeros(1, dtype)
+    for name, value in fields.items():
+        record[name] = value
+    return record
+
+
+def joined(records: list[Records], dtype: np.dtype[Any]) -> Records:
+    return np.concatenate([np.zeros(0, dtype), *records], dtype=dtype).view(dtype)
+
+
+def restore(state: Records, saved: Records) -> None:
+    """By the names of the fields. One that was not saved stays as it was built."""
+    if state.dtype.names is None:
+        state[...] = saved
+    for name in set(state.dtype.names or ()) & set(saved.dtype.names or ()):
+        state[name] = saved[name]
+
+
+@inlined
+def within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

@@ -3,6 +3,8 @@
 Numba's own cache watches only the file that a kernel stands in, although the machine code also holds the
 kernels and constants of other files. It fails without a writable folder, and it trusts a damaged file.
 Here one checksum covers a file's bytes and all that they were compiled from.
+
+This is the only module that touches Numba's private interfaces. If they have moved, there is no cache.
 """
 
 import hashlib
@@ -13,7 +15,7 @@ import stat
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import EnumMeta
 from functools import cache
@@ -23,10 +25,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
-from numba.misc.appdirs import user_cache_dir
 
 _log = logging.getLogger(__name__)
 
@@ -34,56 +32,87 @@ _log = logging.getLogger(__name__)
 _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
 _SETTINGS = ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# What a call into Numba raises if its interfaces are no longer those that this was written for.
+_MOVED = (ImportError, AttributeError, TypeError)
 
 
 def keep_on_disk(kernel: Any) -> None:
-    kernel._cache = _Cache(kernel)
+    """`kernel` is what `numba.njit` has made."""
+    kernel._cache = _Cache(kernel, kernel.py_func)
 
 
-class _Cache(NullCache):  # type: ignore[misc]
+def kept_cfunc(function: Callable[..., Any], signature: Any, unseen: object = (), **options: Any) -> Any:
+    """What `numba.cfunc` makes of `function`, from the disk if it is there.
+
+    `unseen` is whatever else is compiled into it, such as the implementations of overloads.
+    """
+    try:
+        from numba.core.ccallback import CFunc
+
+        callback = CFunc(function, (signature.args, signature.return_type), {}, options)
+        callback._cache, finish = _Cache((function, *options.items(), unseen), function), callback.compile
+    except _MOVED:
+        return numba.cfunc(signature, **options)(function)
+    finish()
+    return callback
+
+
+class _Cache:
     """A file for each signature and platform, which a changed kernel overwrites."""
 
-    def __init__(self, kernel: Any) -> None:
-        self._kernel = kernel
-        self._source = Path(kernel.py_func.__code__.co_filename).absolute()
+    def __init__(self, made_of: Any, function: Callable[..., Any]) -> None:
+        self._made_of, self._name = made_of, function.__name__.strip("<>")
+        self._source = Path(function.__code__.co_filename).absolute()
+
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else Numba asks of a cache gets the answer of none."""
+        from numba.core.caching import NullCache
+
+        return getattr(NullCache(), name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        name = self._file_name(signature, context.codegen())
-        for folder in self._folders(create=False):
-            with suppress(OSError):
-                stored = (folder / name).read_bytes()
-                checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                # The pickle names classes, which may have moved since it was written.
-                with suppress(ImportError, AttributeError):
+        with suppress(*_MOVED):
+            from numba.core.compiler import CompileResult
+
+            context.refresh()
+            name = self._file_name(signature, context.codegen())
+            for folder in self._folders(create=False):
+                with suppress(OSError):
+                    stored = (folder / name).read_bytes()
+                    checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
                     if checksum == self._checksum(code):
                         return CompileResult._rebuild(context, *pickle.loads(code))
-        _log.debug("compiling %s.%s", self._source.stem, self._kernel.__name__)
+        _log.debug("compiling %s.%s", self._source.stem, self._name)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # Such code holds addresses of this process.
-            return
-        name, code = self._file_name(signature, result.codegen), dumps(result._reduce())
-        for folder in self._folders(create=True):
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                # A write that is cut short, or that meets another one, fails the checksum and is made again.
-                (folder / name).write_bytes(self._checksum(code) + code)
+        with suppress(*_MOVED):
+            from numba.core.serialize import dumps
+
+            if result.library.has_dynamic_globals:  # Such code holds addresses of this process.
                 return
-        _warn_once("no folder can keep the compiled code, so every run compiles it again")
+            name, code = self._file_name(signature, result.codegen), dumps(result._reduce())
+            for folder in self._folders(create=True):
+                with suppress(OSError):
+                    folder.mkdir(parents=True, exist_ok=True)
+                    # A write that is cut short, or meets another, fails the checksum and is made again.
+                    (folder / name).write_bytes(self._checksum(code) + code)
+                    return
+            _warn_once("no folder can keep the compiled code, so every run compiles it again")
 
     def _checksum(self, code: bytes) -> bytes:
-        return hashlib.sha256(repr([*_ingredients(self._kernel, (), set())]).encode() + code).digest()
+        return hashlib.sha256(repr([*_ingredients(self._made_of, (), set())]).encode() + code).digest()
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         platform = (sys.implementation.cache_tag, numba.__version__, np.__version__, codegen.magic_tuple())
         settings = [getattr(numba.config, name) for name in _SETTINGS]
         variant = _short_hash((platform, settings, _layout(signature)))
-        return f"{self._source.stem}.{self._kernel.__name__.strip('<>')}.{variant}.nbc"
+        return f"{self._source.stem}.{self._name}.{variant}.nbc"
 
     def _folders(self, create: bool) -> Iterator[Path]:
         """Numba's usual places, and then a temporary one."""
+        from numba.misc.appdirs import user_cache_dir
+
         own = f"{self._source.parent.name}_{_short_hash(self._source.parent)}"
         if numba.config.CACHE_DIR:
             yield Path(numba.config.CACHE_DIR, own)
@@ -155,7 +184,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[object]) -> Itera
         yield value.__module__, value.__qualname__
         if value not in seen:
             seen.add(value)
-            names = _names_in(value.__code__)
+            names = names_in(value.__code__)
             parts = [
                 value.__code__,
                 value.__defaults__,
@@ -182,7 +211,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[object]) -> Itera
         yield from _ingredients(part, names, seen)
 
 
-def _names_in(code: CodeType) -> tuple[str, ...]:
+def names_in(code: CodeType) -> tuple[str, ...]:
     """The globals and attributes that `code` uses, in its inner functions too."""
     inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
-    return (*code.co_names, *(name for constant in inner for name in _names_in(constant)))
+    return (*code.co_names, *(name for constant in inner for name in names_in(constant)))

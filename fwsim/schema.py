@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Self, get_args
 
 import numpy as np
@@ -68,13 +68,22 @@ class Schema(BaseModel):
         except ValidationError as error:
             raise explain(cls, error, where) from None
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        """Those that a misspelt key may have been meant for."""
+        return list(cls.model_fields)
 
-def explain(schema: type[BaseModel], error: ValidationError, where: str = "") -> InputError:
+    def pinned(self, keys: Iterable[str]) -> Self:
+        """With `keys` set even to their defaults, so that an archive's scenario states them."""
+        return self.model_copy(update={key: getattr(self, key) for key in keys})
+
+
+def explain(schema: type[Schema], error: ValidationError, where: str = "") -> InputError:
     problems = dict.fromkeys(_describe(schema, problem) for problem in error.errors())
     return InputError((f"{where}: " if where else "") + "; ".join(problems))
 
 
-def _describe(schema: type[BaseModel], problem: ErrorDetails) -> str:
+def _describe(schema: type[Schema], problem: ErrorDetails) -> str:
     key = ".".join(str(part) for part in problem["loc"])
     match problem["type"]:
         case "extra_forbidden":
@@ -89,22 +98,22 @@ def _describe(schema: type[BaseModel], problem: ErrorDetails) -> str:
     return f"{key} {rule}, not {problem['input']!r}"
 
 
-def _nearest_key(schema: type[BaseModel], location: tuple[int | str, ...]) -> str:
+def _nearest_key(schema: type[Schema], location: tuple[int | str, ...]) -> str:
     *tables, key = location
     table = schema
     for name in tables:
         if isinstance(name, str) and name in table.model_fields:
             table = next(_tables_in(table.model_fields[name].annotation), table)
     for name, field in schema.model_fields.items():
-        if any(key in other.model_fields for other in _tables_in(field.annotation)):
+        if any(key in other.known_keys() for other in _tables_in(field.annotation)):
             return f"did you mean '{name}.{key}'?"
     if tables and key in schema.model_fields:
         return "which belongs at the top, before any table"
-    return suggest(key, table.model_fields)
+    return suggest(key, table.known_keys())
 
 
-def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+def _tables_in(annotation: Any) -> Iterator[type[Schema]]:
+    if isinstance(annotation, type) and issubclass(annotation, Schema):
         yield annotation
     for argument in get_args(annotation):
         yield from _tables_in(argument)

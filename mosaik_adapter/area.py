@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fwsim.grid.area import AreaSettings, new_area, step_areas
-from fwsim.jit import Floats
+from fwsim.grid.area import AREA, AreaSettings, new_area, step_areas
+from fwsim.jit import Floats, Records, joined
 from fwsim.model.spec import KW_PER_MW
 from mosaik_adapter.base import RecordSim
 
@@ -13,6 +13,14 @@ class AreaSim(RecordSim):
     PARAMS = tuple(AreaSettings.model_fields)
     INPUTS = {"P_load[MW]": 0.0, "P_gen[MW]": 0.0}  # noqa: RUF012
     OUTPUTS = ("f[Hz]", "RoCoF[Hz/s]")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._created: list[Records] = []
+
+    def _build(self) -> list[Records]:
+        self._records = joined(self._created, AREA)
+        return [self._records]
 
     def _add(self, num: int, params: dict[str, Any]) -> None:
         self._created += [new_area(AreaSettings.parse(params, self.sid), self.slot_s)] * num

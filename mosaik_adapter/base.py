@@ -46,6 +46,10 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
     INPUTS: ClassVar[dict[str, float]] = {}
     """Each input, and its value until a source gives one."""
     EXTRA_METHODS: ClassVar[Sequence[str]] = ()
+    TAKES_SEQUENCES: ClassVar[bool] = False
+    """Whether an input may have a value for each slot of a step."""
+    from_connection = False
+    """Whether it serves a world in another process."""
 
     def __init__(self) -> None:
         model = {"public": True, "params": list(self.PARAMS), "attrs": [*self.INPUTS, *self.OUTPUTS]}
@@ -64,7 +68,7 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
         """`iterate` lets inputs trigger a step again at the same time, as a weak loop needs."""
         self.slot_s = slot_length_s(sid, time_resolution, step_size)
         self.sid, self.step_size = sid, int(step_size)
-        self._inputs = HeldInputs(sid, self.INPUTS)
+        self._inputs = HeldInputs(sid, self.INPUTS, self.TAKES_SEQUENCES)
         if iterate:
             self.meta["type"] = "hybrid"
             self.meta["models"][self.MODEL]["trigger"] = list(self.INPUTS)
@@ -162,24 +166,20 @@ class SlotSim(mosaik_api_v3.Simulator, ABC):
 
 
 class RecordSim(SlotSim):
-    """A simulator whose state is one record an entity, and whatever `_more_state` adds."""
+    """A simulator whose state is a few arrays."""
 
     EXTRA_METHODS = ("_state",)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._created: list[Records] = []
-
     def _start(self, restored: str | None) -> None:
-        self._records = np.concatenate(self._created, dtype=self._created[0].dtype)
-        self._arrays = [self._records, *self._more_state()]
+        self._arrays = self._build()
         if restored:
             unpack_into(self._arrays, restored)
         self._bytes = [array.reshape(-1).view(np.uint8) for array in self._arrays if array.size]
         self._bytes_before = [array.copy() for array in self._bytes]
 
-    def _more_state(self) -> list[Records]:
-        return []
+    @abstractmethod
+    def _build(self) -> Sequence[Records]:
+        """The arrays that it steps."""
 
     def _rewind_if(self, again: bool) -> None:
         for now, before in zip(self._bytes, self._bytes_before, strict=True):

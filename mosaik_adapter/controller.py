@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,19 @@ from fwsim.jit import Floats, Records
 from fwsim.model.presets import Device
 from fwsim.model.spec import KW_PER_MW
 from fwsim.schema import Efficiency
-from fwsim.services.laws import ControlFunction, ask, new_controller
-from fwsim.services.orders import Order, order_all
-from fwsim.services.recharge import new_memory, new_rule
-from fwsim.services.services import Law
-from fwsim.services.settings import ServiceSettings
-from fwsim.signals.bounds import VALID_BAND_HZ, VALID_REGULATION
+from fwsim.services.controllers import Controllers, Group, Order, order_all
+from fwsim.services.custom import with_controller
+from fwsim.services.service import Duty, Service, service_of
+from fwsim.services.stack import Stack
+from fwsim.signals.kinds import is_impossible
 from mosaik_adapter.base import RecordSim
 
-_SETTINGS = ServiceSettings.model_fields.keys() - {"name", "dispatch"}
+_SETTINGS = {
+    *("nominal_hz", "reserve_kw", "energy_rule_s", "direction"),
+    *("manage_soc", "recharge", "lead_s", "target_soc", "soc_time_s", "overfulfil", "use_deadband"),
+    *("droop", "deadband_hz", "curve", "trigger_hz", "hold_s", "ready_s", "inertia_s", "filter_s"),
+    *("limit_kw", "ramp_kw_per_s", "ramp_margin"),
+}
 _SIGNAL_ATTRS = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW], P_load[MW] or P_gen[MW]"}
 
 
@@ -40,9 +45,8 @@ class ControllerSim(RecordSim):
 
     def __init__(self) -> None:
         super().__init__()
-        self._settings: list[ServiceSettings] = []
-        self._new_rules: list[Records] = []
-        self._functions: dict[int, ControlFunction] = {}
+        self._services: list[Service] = []
+        self._groups: list[Group] = []
 
     def _add(self, num: int, params: dict[str, Any]) -> None:
         function = params.pop("function", None)
@@ -50,34 +54,24 @@ class ControllerSim(RecordSim):
         if (name == "custom") != callable(function):
             raise InputError(f"{self.sid}: give either a service, or a callable as function")
         given = {key: params.pop(key) for key in _SETTINGS & params.keys()}
-        settings = ServiceSettings.parse({"name": name, **given}, self.sid)
+        service = service_of({"name": name, **given}, self.sid)
+        service = with_controller(service, function) if function else service
+        if service.terms.whole_plant:
+            raise InputError(f"{self.sid}: {name} commands a whole plant, so it runs in PlantSim")
         device = _Params.parse(params, self.sid)
-        nominal_hz = settings.nominal_for(None)
-        if function:
-            self._functions |= dict.fromkeys(range(len(self._settings), len(self._settings) + num), function)
-        self._settings += [settings] * num
-        self._created += [
-            new_controller(settings, device.spec(), self.slot_s, nominal_hz, device.share)
-        ] * num
-        self._new_rules += [new_rule(settings, device.spec(), self.slot_s, device.share)] * num
+        duty = Duty(device.spec(), device.share, self.slot_s, service.nominal_for(None))
+        self._services += [service] * num
+        self._groups += [Group("", [name], [(Stack([service]), duty)])] * num
 
-    def _more_state(self) -> list[Records]:
-        rules = np.concatenate(self._new_rules, dtype=self._new_rules[0].dtype)
-        self._rules = rules if any(settings.rule for settings in self._settings) else None
-        self._memory = new_memory(rules)
-        return [rules, self._memory]
-
-    def _start(self, restored: str | None) -> None:
-        super()._start(restored)
-        kinds = np.array([settings.service.kind for settings in self._settings])
-        self._accepts = {
-            kind: (kinds == kind) | (self._records["law"] == Law.GIVEN) for kind in _SIGNAL_ATTRS
-        }
-        self._load_sign = np.where(self._records["law"] == Law.SMOOTH, -1.0, 1.0)
-        self._needs_soc = np.array([settings.manages for settings in self._settings])
-        self._checked, self._warned = np.zeros(len(kinds), bool), False
-        self._has_service = self._records["law"] != Law.GIVEN
-        self._orders = np.zeros((len(Order._fields), len(kinds)))
+    def _build(self) -> Sequence[Records]:
+        self._controllers = Controllers(self._groups)
+        terms = [service.terms for service in self._services]
+        self._has_service = np.array([one.kind is not None for one in terms])
+        self._load_sign = np.array([one.load_sign or 1.0 for one in terms])
+        self._nominal_hz = self._controllers.control.controllers["nominal_hz"]
+        self._checked, self._warned = np.zeros(len(terms), bool), False
+        self._orders = np.zeros((len(Order._fields), len(terms)))
+        return self._controllers.arrays
 
     def _solve(self, slot: int, again: bool) -> None:
         self._rewind_if(again)
@@ -91,12 +85,22 @@ class ControllerSim(RecordSim):
         time_s = (self.first_slot + slot) * self.slot_s
         if not self._warned:
             self._warn_if_invalid(signals, time_s)
-        for k, function in self._functions.items():
-            self._records["given_kw"][k] = ask(function, time_s, [float(self._signal[k])], [float(soc[k])])[0]
-            if silent[k]:  # A function of time alone needs no signal.
-                self._coverage[k] = 1.0
-        soc[np.isnan(soc)] = 0.5
-        order_all(self._records, self._rules, self._memory, self._signal, self._coverage, soc, self._orders)
+        self._coverage[silent & ~self._has_service] = 1.0  # A function of time alone needs no signal.
+        soc[np.isnan(soc) & self._has_service] = 0.5
+        controllers, row = self._controllers, np.newaxis
+        controllers.load()
+        ordered = order_all(
+            controllers.control,
+            controllers.rules,
+            self._signal[row],
+            self._coverage[row],
+            soc,
+            time_s,
+            self._orders,
+        )
+        controllers.store()
+        if not ordered:
+            raise controllers.failure(np.zeros(0))()
 
     def _signals(self) -> dict[str, Floats]:
         """Each kind of signal, NaN for the entities that have none of it yet."""
@@ -113,28 +117,27 @@ class ControllerSim(RecordSim):
     def _check(self, signals: dict[str, Floats], soc: Floats, new: Any) -> None:
         """Catch wrong wiring when an entity's first signal arrives."""
         for k in np.flatnonzero(new):
-            settings, where = self._settings[k], f"{self.sid}.{self.MODEL}-{k}"
-            kinds = [kind for kind, values in signals.items() if not math.isnan(values[k])]
-            if len(kinds) > 1 or not self._accepts[kinds[0]][k]:
-                wanted = _SIGNAL_ATTRS.get(settings.service.kind or "", "one signal")
-                raise InputError(f"{where}: {settings.name} takes {wanted}, but gets {' and '.join(kinds)}")
-            if self._needs_soc[k] and math.isnan(soc[k]):
+            service, where = self._services[k], f"{self.sid}.{self.MODEL}-{k}"
+            kinds, wanted = (
+                [kind for kind, values in signals.items() if not math.isnan(values[k])],
+                service.terms.kind,
+            )
+            if len(kinds) > 1 or wanted not in (None, kinds[0]):
+                takes = _SIGNAL_ATTRS.get(wanted or "", "one signal")
+                raise InputError(f"{where}: {service.name} takes {takes}, but gets {' and '.join(kinds)}")
+            if Stack([service]).manages and math.isnan(soc[k]):
                 raise InputError(f"{where}: to manage SoC, connect the flywheel's SoC with time_shifted")
-            frequency_hz, nominal_hz = signals["frequency"][k], self._records["nominal_hz"][k]
-            if (
-                settings.service.kind
-                and abs(frequency_hz - nominal_hz) > VALID_BAND_HZ
-                and not self.first_slot
-            ):
+            frequency_hz, nominal_hz = signals["frequency"][k], self._nominal_hz[k]
+            if wanted and is_impossible("frequency", frequency_hz, nominal_hz) and not self.first_slot:
                 raise InputError(
-                    f"{where}: f[Hz] is {frequency_hz:g}, but {settings.name} is set for {nominal_hz:g} Hz; "
+                    f"{where}: f[Hz] is {frequency_hz:g}, but {service.name} is set for {nominal_hz:g} Hz; "
                     "droop and inertia take any nominal_hz"
                 )
 
     def _warn_if_invalid(self, signals: dict[str, Floats], time_s: float) -> None:
         """No error, because an area's model or a scaled signal may really give such a value."""
-        invalid = np.abs(signals["frequency"] - self._records["nominal_hz"]) > VALID_BAND_HZ
-        invalid |= np.abs(signals["regulation"]) > VALID_REGULATION
+        invalid = is_impossible("frequency", signals["frequency"], self._nominal_hz)
+        invalid |= is_impossible("regulation", signals["regulation"], None)
         if (invalid := invalid & self._has_service).any():
             k, self._warned = int(invalid.argmax()), True
             warnings.warn(
@@ -144,10 +147,10 @@ class ControllerSim(RecordSim):
             )
 
     def _output(self, attr: str) -> Floats:
-        request_kw, baseline_kw, steering_kw = self._orders
+        _, baseline_kw, steering_kw, command_kw = self._orders
         match attr:
             case "P_set[MW]":
-                return _in_mw(request_kw + (baseline_kw + steering_kw))
+                return _in_mw(command_kw)
             case "P_manage[MW]":
                 return _in_mw(baseline_kw + steering_kw)
             case "P_baseline[MW]":

@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from fwsim.jit import Floats, Records, compiled, entry_point
-from fwsim.model.reactive import reactive_within
+from fwsim.model.reactive import each_reactive_within
 from fwsim.model.records import broken_assumption, new_unit, rpm_at, soc_at, warn_once
 from fwsim.model.slot import EVENT, UNIT, soc_of, step_fleet
 from fwsim.model.spec import KW_PER_MW
@@ -27,16 +27,6 @@ def _read_usual(units: Records, outputs: Floats) -> None:
         unit = units[k]
         outputs[0, k], outputs[1, k] = unit.power_kw / KW_PER_MW, unit.power_kw / -KW_PER_MW
         outputs[2, k], outputs[3, k] = soc_of(unit), unit.energy_kwh / KW_PER_MW
-
-
-@compiled
-def _reactive_kvar(units: Records, commands_kvar: Floats, apparent_kva: Floats) -> Floats:
-    reactive_kvar = np.empty(len(units))
-    for k in range(len(units)):
-        reactive_kvar[k] = reactive_within(
-            commands_kvar[k], apparent_kva[k], units[k].power_kw - units[k].aux_kw
-        )
-    return reactive_kvar
 
 
 def unit_output(attr: str, units: Records, power_kw: Floats, rpm_max: Sequence[float] | Floats) -> Floats:
@@ -113,7 +103,11 @@ class FlywheelSim(SlotSim):
         units = self._units
         if attr == "Q[MVar]":
             commands_kvar = self._input("Q_set[MVar]") * KW_PER_MW
-            return _reactive_kvar(units, commands_kvar, np.array(self._apparent_kva)) / KW_PER_MW
+            active_kw = units["power_kw"] - units["aux_kw"]
+            reactive_kvar: Floats = each_reactive_within(
+                commands_kvar, np.array(self._apparent_kva), active_kw
+            )
+            return reactive_kvar / KW_PER_MW
         if attr not in self.OUTPUTS:
             raise self._not_an_output(attr)
         power_kw = self._mean.values if self._mean and attr == "P_mean[MW]" else units["power_kw"]

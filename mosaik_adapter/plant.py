@@ -21,6 +21,8 @@ class _Params(Schema):
     overrides: dict[str, Any] | None = None
     archive: str | os.PathLike[str] | None = None
     force: StrictBool = False
+    controller: Any = None
+    state: dict[str, Any] | None = None
 
 
 class PlantSim(SlotSim):
@@ -30,6 +32,7 @@ class PlantSim(SlotSim):
     PARAMS = tuple(_Params.model_fields)
     INPUTS = dict.fromkeys(coupled_plant.INPUTS, math.nan)
     OUTPUTS = coupled_plant.OUTPUTS
+    TAKES_SEQUENCES = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -53,7 +56,13 @@ class PlantSim(SlotSim):
         for _ in range(num):
             with self._naming(len(self._plants)):
                 plant = coupled_plant.CoupledPlant(
-                    given.scenario, given.overrides, given.archive, given.force
+                    given.scenario,
+                    given.overrides,
+                    given.archive,
+                    given.force,
+                    controller=given.controller,
+                    state=given.state,
+                    from_connection=self.from_connection,
                 )
                 self._plants.append((plant, whole_slots(self.slot_s, plant.plan.slot_s, "its step")))
             self._open.callback(plant.close)
@@ -68,7 +77,9 @@ class PlantSim(SlotSim):
         self._outputs = {attr: [] for attr in self.OUTPUTS}
         for k, (plant, slots) in enumerate(self._plants):
             given = {
-                attr: totals[k] for attr, totals in self._inputs.totals.items() if not math.isnan(totals[k])
+                attr: totals[k]
+                for attr, totals in self._inputs.totals.items()
+                if totals[k] is not self.INPUTS[attr]
             }
             with self._naming(k):
                 for attr, value in plant.step(slots, given).items():

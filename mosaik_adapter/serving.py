@@ -9,6 +9,7 @@ from mosaik_api_v3.connection import EndOfRequests
 
 from fwsim.errors import InputError, unknown
 from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim
+from mosaik_adapter.base import SlotSim
 from mosaik_adapter.channel import EndingChannel
 
 SIMULATORS: dict[str, Callable[[], mosaik_api_v3.Simulator]] = {
@@ -32,6 +33,8 @@ async def _answer(
     simulator: mosaik_api_v3.Simulator, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
 ) -> None:
     channel = EndingChannel(reader, writer, "mosaik")
+    if isinstance(simulator, SlotSim):
+        simulator.from_connection = True
     try:
         with suppress(EndOfRequests, ConnectionError):
             await mosaik_api_v3.run_simulator(channel, simulator, api_compliant=True)

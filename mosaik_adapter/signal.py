@@ -8,10 +8,11 @@ from mosaik_api_v3.types import OutputData, OutputRequest
 from fwsim.errors import InputError
 from fwsim.jit import Floats
 from fwsim.model.spec import KW_PER_MW
-from fwsim.planning.feeds import Feed, Playback, Profile, open_feed, read
+from fwsim.planning.feeds import Feed, Playback, Profile, ReadAhead, open_feed, read
+from fwsim.signals.kinds import SIGNAL_KINDS
 from mosaik_adapter.base import SlotSim
 
-ATTR_OF = {"frequency": "f[Hz]", "regulation": "regulation", "power": "P[MW]"}
+ATTR_OF = {kind: one.attr for kind, one in SIGNAL_KINDS.items()}
 _SLOTS_AHEAD = 1024
 
 
@@ -38,16 +39,11 @@ class SignalSim(SlotSim):
         self._feeds += [feed] * num
 
     def _start(self, restored: str | None) -> None:
-        self._held = range(0)
-        self._available = min(feed.available(self.slot_s) for feed in self._feeds)
+        self._readers = [ReadAhead(feed, self.slot_s, _SLOTS_AHEAD) for feed in self._feeds]
 
     def _solve(self, slot: int, again: bool) -> None:
-        slot += self.first_slot
-        if slot not in self._held:
-            # Past its end, the signal itself refuses the one slot asked for.
-            self._held = range(slot, max(int(min(slot + _SLOTS_AHEAD, self._available)), slot + 1))
-            self._block = np.array([feed.slots(slot, len(self._held), self.slot_s) for feed in self._feeds])
-        self._values, self._coverage = self._block[:, :, slot - self._held.start].T
+        slots = [reader.slots(self.first_slot + slot, 1) for reader in self._readers]
+        self._values, self._coverage = np.array(slots)[:, :, 0].T
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         for eid, attrs in outputs.items():

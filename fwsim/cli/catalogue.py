@@ -14,14 +14,14 @@ def list_all() -> None:
     """Name the bundled scenarios, services and presets."""
     from fwsim.model.presets import PRESETS, preset
     from fwsim.planning.loading import bundled, text_of
-    from fwsim.services.services import SERVICES
+    from fwsim.services.service import SERVICES
 
     print("Scenarios")
     print_table(
         [(name, tomllib.loads(text_of(path)[0])["description"]) for name, path in bundled().items()], "  "
     )
     print("\nServices")
-    print_table([(name, service.title) for name, service in SERVICES.items()], "  ")
+    print_table([(name, terms.title) for name, (_, terms) in SERVICES.items()], "  ")
     print("\nPresets")
     for name, known in PRESETS.items():
         spec = preset(name)

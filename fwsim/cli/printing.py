@@ -70,15 +70,14 @@ def print_table(rows: Sequence[Sequence[object]], indent: str = "", numbers_from
 
 
 def print_summary(figures: Mapping[str, Any]) -> None:
-    from fwsim.metrics.verdict import verdict
-    from fwsim.metrics.wording import sections
+    from fwsim.report.summary import sections, verdict
 
     for _, sentence in verdict(figures):
-        print(sentence)
+        print(as_text(sentence))
     parts = sections(figures)
     width = max((len(name) for rows in parts.values() for name, _ in rows), default=0)
     for title, rows in parts.items():
-        print(f"\n{title}")
+        print(as_text(f"\n{title}"))
         print_table([(name.ljust(width), value) for name, value in rows], "  ")
 
 

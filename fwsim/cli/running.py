@@ -28,11 +28,11 @@ def run(
     """Run a scenario, or one flywheel on a file, into an archive."""
     from fwsim.archive.reading.archive import is_archive
     from fwsim.grid.flows import Diverged
+    from fwsim.legacy import as_it_began
     from fwsim.planning.loading import load_scenario
     from fwsim.planning.notes import notes_on
     from fwsim.planning.plan import make_plan
-    from fwsim.planning.resuming import as_it_began
-    from fwsim.study.runner import Study, unresumable_part
+    from fwsim.study.runner import Study
     from fwsim.study.watch import Interrupted, Watch
 
     if resume and output and not any(request):  # The run itself knows its scenario.
@@ -54,7 +54,7 @@ def run(
         ["fwsim", *(word for word in sys.argv[1:] if word not in ("--force", "--resume")), "--resume"]
     )
     advice = where = f"the results so far are in {kept}"
-    if not unresumable_part(plan):
+    if not plan.unresumable:
         advice += f"; to continue:\n  {again}"
     try:
         with progress("slots") as watch.on_progress:

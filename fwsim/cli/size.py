@@ -26,23 +26,25 @@ def size(
     The exit status is 1 if no number of them does.
     """
     from fwsim.experiments import sizing
-    from fwsim.metrics.verdict import Sentence, verdict
-    from fwsim.metrics.wording import shown
+    from fwsim.metrics.figure import Sentence
     from fwsim.planning.loading import load_scenario
     from fwsim.report import charts, page
+    from fwsim.report.summary import headline, shown, verdict
     from fwsim.study.watch import Watch
 
     goal, path = sizing.Target.parse(target), page.page_path(plot, force) if plot else None
     with progress("slots") as on_progress:
         found = sizing.size(load_scenario(*request), goal, most, Watch(on_progress))
     notes(found.notes)
-    names = list(dict.fromkeys([goal.figure, "rating_kw", "capacity_kwh", "loss_kwh"]))
+    names = list(
+        dict.fromkeys([goal.figure, "rating_kw", "capacity_kwh", *headline(found.tried[max(found.tried)])])
+    )
     table = [["count", *names, "target"]]
     for count, figures in found.tried.items():
         table.append(
             [
                 str(count),
-                *(shown(name, figures.get(name), figures.get("currency", "")) for name in names),
+                *(shown(figures, name) for name in names),
                 "met" * goal.met_by(figures),
             ]
         )

@@ -12,16 +12,6 @@ from fwsim.cli.options import Text, text
 from fwsim.cli.printing import notes, print_json, print_table, progress, say
 from fwsim.errors import InputError
 
-_USUAL_FIGURES = ("delivered_share", "availability", "loss_kwh")
-_SERVICE_FIGURES = (
-    "pjm_score",
-    "peak_kw",
-    "ramp_violations",
-    "voltage_min_pu",
-    "battery_wear",
-    "net_present_value",
-)
-
 
 @options.uses(requests.scenario)
 def sweep(
@@ -43,9 +33,9 @@ def sweep(
     """Run every combination of some values, into one table and a plot."""
     from fwsim.experiments import sweep as sweeping
     from fwsim.experiments.names import check_figures
-    from fwsim.metrics.wording import LABELS
     from fwsim.planning.loading import overridden, read_tables
     from fwsim.report import charts, page
+    from fwsim.report.summary import headline, label
     from fwsim.report.sweep_table import write_rows
 
     varied = _varied(vary, seeds)
@@ -67,13 +57,13 @@ def sweep(
     notes(said := sweeping.notes_on(cases))
     rows = [case.row() for case in cases]
     write_rows(rows, table_path)
-    names = figure or _usual_figures({name for case in cases for name in case.figures})
+    names = figure or list(dict.fromkeys(name for case in cases for name in headline(case.figures)))
     table = _table(rows, list(varied), names)
     page.write_page(
         page_path,
         f"Sweep over {', '.join(varied)}",
         " · ".join(filter(None, [f"{len(cases)} cases", request.title])),
-        {LABELS.get(name, name): charts.sweep_chart(rows, list(varied), name) for name in names},
+        {label(name): charts.sweep_chart(rows, list(varied), name) for name in names},
         verdict=[(False, failure) for failure in failures],
         table=table,
         notes=said,
@@ -110,19 +100,11 @@ def _values(listed: str) -> list[Any]:
     return list(values)
 
 
-def _usual_figures(known: set[str]) -> list[str]:
-    usual = [*_USUAL_FIGURES, *_SERVICE_FIGURES, *(["nadir_hz"] if "nadir_without_hz" in known else [])]
-    return [name for name in usual if name in known]
-
-
 def _table(rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> list[list[str]]:
-    from fwsim.metrics.wording import shown
+    from fwsim.report.summary import shown
 
     table = [[*keys, *names]]
     for row in rows:
-        cells = [
-            "failed" if row["error"] else shown(name, row.get(name), row.get("currency", ""))
-            for name in names
-        ]
+        cells = ["failed" if row["error"] else shown(row, name) for name in names]
         table.append([*(str(row[key]) for key in keys), *cells])
     return table

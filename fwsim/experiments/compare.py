@@ -7,13 +7,16 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.jit import Records
+from fwsim.metrics.block import Block
+from fwsim.model.losses import varied
 from fwsim.model.paper import bound_kwh
 from fwsim.model.records import broken_assumption, new_unit
+from fwsim.model.spec import FlywheelSpec
 from fwsim.model.trace import follow
 from fwsim.planning.plan import Plan, make_plan
-from fwsim.planning.scenario import Scenario
-from fwsim.plant.block import Block
+from fwsim.planning.scenario import PlantTable, Scenario
 from fwsim.report.envelope import Envelope
+from fwsim.report.summary import plants_of
 from fwsim.study.engines import engine_of
 from fwsim.study.recording import Recording
 from fwsim.study.watch import Watch
@@ -22,16 +25,21 @@ from fwsim.study.watch import Watch
 class Model(NamedTuple):
     source: str
     method: str
-    changes: dict[str, float]
+    lags: bool = True
+    leaks: bool = True
+
+    def simplified(self, spec: FlywheelSpec) -> FlywheelSpec:
+        spec = spec if self.leaks else varied(spec, 1.0, 1.0, endurance=math.inf)
+        return spec if self.lags else spec.replace(t_cont_s=0.0)
 
 
 MODELS = {
-    "exact": Model("eq. 3–7", "exact", {}),
-    "slotted": Model("eq. 8–9", "slotted", {}),
-    "approx": Model("appendix", "approx", {}),
-    "truncated": Model("eq. 10", "truncated", {}),
-    "no lag": Model("Hearn et al.", "exact", {"t_cont_s": 0.0}),
-    "ideal store": Model("eq. 1", "exact", {"t_cont_s": 0.0, "t_loss_s": math.inf}),
+    "exact": Model("eq. 3–7", "exact"),
+    "slotted": Model("eq. 8–9", "slotted"),
+    "approx": Model("appendix", "approx"),
+    "truncated": Model("eq. 10", "truncated"),
+    "no lag": Model("Hearn et al.", "exact", lags=False),
+    "ideal store": Model("eq. 1", "exact", lags=False, leaks=False),
 }
 _SLOT_FACTORS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60)
 # A shorter slot is left out of the plot if its run would have more slots than this, and than the study's.
@@ -46,8 +54,7 @@ class Comparison(Recording):
         self.courses = {name: Envelope(plan.slots) for name in MODELS}
         self._models = {
             name: [
-                new_unit(u.spec.replace(**model.changes), plan.slot_s, u.table.soc, model.method)
-                for u in plan.units
+                new_unit(model.simplified(u.spec), plan.slot_s, u.table.soc, model.method) for u in plan.units
             ]
             for name, model in MODELS.items()
         }
@@ -72,7 +79,7 @@ class Comparison(Recording):
         self._bounded_kwh = max(self._bounded_kwh, np.abs(energy["slotted"] - energy["approx"]).max())
 
     def result(self) -> dict[str, Any]:
-        plan, figures = self.plan, self.figures()
+        plan, plants = self.plan, plants_of(self.figures()).values()
         specs = [unit.spec for unit in plan.units]
         bounds = (
             bound_kwh(s, kw, plan.slots, plan.slot_s) for s, kw in zip(specs, self._largest_kw, strict=True)
@@ -82,7 +89,9 @@ class Comparison(Recording):
             "capacity_kwh": math.fsum(spec.capacity_kwh for spec in specs),
             "bound_kwh": float(sum(bounds)),
             "slotted_to_approx_kwh": float(self._bounded_kwh),
-            "met_a_limit": bool(figures["full_s"] or figures["empty_s"] or figures["soc_max"] >= 1),
+            "met_a_limit": any(
+                one.get("full_s") or one.get("empty_s") or one.get("soc_max", 0) >= 1 for one in plants
+            ),
             "models": {
                 name: {
                     "largest_error_kwh": float(self._largest[name]),
@@ -97,10 +106,12 @@ class Comparison(Recording):
 
 
 def compare(scenario: Scenario, watch: Watch) -> Comparison:
-    exact = [plant.model_copy(update={"method": "exact"}) for plant in scenario.flywheel]
-    plan = make_plan(
-        scenario.model_copy(update={"flywheel": exact, "record_every_s": None, "realtime": None})
-    )
+    def exact(plant: PlantTable) -> dict[str, Any]:
+        return {"flywheel": [table.model_copy(update={"method": "exact"}) for table in plant.flywheel]}
+
+    plants = [plant.model_copy(update=exact(plant)) for plant in scenario.plant]
+    changes = {"plant": plants} if plants else exact(scenario)
+    plan = make_plan(scenario.model_copy(update=changes | {"record_every_s": None, "realtime": None}))
     if not plan.units:
         raise InputError("the comparison is of flywheel models, and this scenario has no flywheels")
     comparison = Comparison(plan, watch)

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from fwsim.errors import InputError
 from fwsim.experiments.names import check_figures
-from fwsim.metrics.values import Figures
-from fwsim.metrics.wording import SHARES
+from fwsim.metrics.figure import Figures
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.scenario import Scenario
+from fwsim.report.summary import is_share
 from fwsim.study.runner import Study
 from fwsim.study.watch import Watch
 
@@ -28,7 +28,7 @@ class Target(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Target":
-        match = re.fullmatch(r"\s*(\w+)\s*(?:(>=|<=|>|<|=)=?\s*(\S+?)\s*(%?))?\s*", text.lower())
+        match = re.fullmatch(r"\s*([\w.-]+)\s*(?:(>=|<=|>|<|=)=?\s*(\S+?)\s*(%?))?\s*", text.lower())
         try:
             if not (match and match[2]):
                 raise ValueError
@@ -37,7 +37,7 @@ class Target(NamedTuple):
             raise InputError(
                 f"{text!r} is not a target; write it in quotes, like 'availability>=0.99'"
             ) from None
-        if match[1] in SHARES and level > 1 and not match[4]:
+        if is_share(match[1]) and level > 1 and not match[4]:
             raise InputError(f"{match[1]} is a share of 1; write {level / 100:g} or {level:g}%")
         return cls(match[1], match[2], level / (100 if match[4] else 1))
 
@@ -61,19 +61,18 @@ class Sizing(NamedTuple):
 
 def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     """Vary `count` while the duty stays the same. The notes are those on the answer."""
-    if len(scenario.flywheel) != 1:
+    if scenario.plant or len(scenario.flywheel) != 1:
         raise InputError("sizing needs a scenario with one [flywheel] table")
     plan, notes = make_plan(scenario), []
     check_figures([target.figure], [plan.with_units_of(_with_count(plan.scenario, 1))])
-    service = plan.scenario.service
-    if service.reserve_kw is None and service.service.has_reserve:
-        reserve_kw = plan.reserve_kw
-        service = service.model_copy(update={"reserve_kw": reserve_kw})
-        notes.append(f"every size is asked for the same reserve of {reserve_kw:g} kW; see --reserve-kw")
+    (plant,) = plan.plants
+    services = list(plant.stack.with_reserves_of(plant.store.power_kw).services)
+    if any(one.terms.has_reserve and one.reserve_kw is None for one in plant.stack.services):
+        notes.append(f"every size is asked for the same reserve of {plant.reserve_kw:g} kW; see --reserve-kw")
     tried: dict[int, Figures] = {}
 
     def plan_for(count: int) -> Plan:
-        return plan.with_units_of(_with_count(plan.scenario, count).model_copy(update={"service": service}))
+        return plan.with_units_of(_with_count(plan.scenario, count).model_copy(update={"service": services}))
 
     def meets(count: int) -> bool:
         if count not in tried:
@@ -84,7 +83,7 @@ def size(scenario: Scenario, target: Target, most: int, watch: Watch) -> Sizing:
     if fewest is not None:
         for larger in (fewest + 1, math.ceil(1.5 * fewest), 2 * fewest):  # To show what more would buy.
             meets(min(larger, most))
-    elif tried[most]["empty_s"] and not service.manages:
+    elif tried[most]["empty_s"] and not plant.stack.manages:
         notes.append("the standing loss empties a plant of any size in time; try --recharge operator")
     each_kw = math.fsum(unit.spec.power_kw for unit in plan_for(1).units)
     on_answer = notes_on(plan_for(most if fewest is None else fewest))

@@ -1,46 +1,31 @@
 """Many variants of a scenario, each run once and remembered."""
 
 import hashlib
+import inspect
 import itertools
 import json
-import multiprocessing
-import os
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import cache
-from multiprocessing.connection import Connection
 from pathlib import Path
-from queue import Empty, SimpleQueue
-from typing import Any, TypeAlias
+from typing import Any
 
 import fwsim
-from fwsim.errors import AssumptionWarning, InputError, RunError, need_extra
+from fwsim.errors import InputError
+from fwsim.experiments.workers import outcomes_of
 from fwsim.files import published, sha256_of
-from fwsim.metrics.values import Figures
-from fwsim.metrics.verdict import earns_too_much
+from fwsim.metrics.figure import Figures
+from fwsim.metrics.money import earns_too_much
 from fwsim.planning.loading import Table, file_tables, overridden, validated
 from fwsim.planning.plan import Plan, make_plan
+from fwsim.report.summary import plants_of
 from fwsim.signals.reader import find_files
-from fwsim.study.runner import run
-from fwsim.study.watch import Interrupted
 
 MAX_CASES = 100_000
-# Windows can wait on 63 handles at once, and a process pool needs two for itself.
-_MAX_WINDOWS_WORKERS = 61
 
 _MOST_NAMED = 4
 _NOT_ELIGIBLE = "the income is for a reserve that the plant is not eligible to sell"
-
-Outcome: TypeAlias = Figures | str
-"""A case's key figures, or why it failed."""
-_Outcomes: TypeAlias = Generator[tuple[Path, Outcome], None, None]
 
 
 @dataclass
@@ -57,17 +42,6 @@ class Case:
     def row(self) -> dict[str, Any]:
         figures = {name: value for name, value in self.figures.items() if name not in (*self.values, "notes")}
         return self.values | figures | {"error": self.error}
-
-
-def run_case(tables: Table) -> Outcome:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AssumptionWarning)  # It is among the notes.
-            return run(tables)
-    except (InputError, RunError, Interrupted) as error:
-        return str(error)
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
 
 
 def cases_of(tables: Table, varied: Mapping[str, Sequence[Any]]) -> list[Case]:
@@ -110,22 +84,18 @@ def sweep(
     missing: dict[Path, list[Case]] = {}
     for case in (case for case in cases if case.error is None):
         try:
-            inputs = [
-                digest_of(path) for table in file_tables(case.tables) for path in find_files(table["file"])
-            ]
+            path = store / f"{_key(case.tables, digest_of)}.json"
         except InputError as error:
             case.error = str(error)
             continue
-        key = json.dumps([fwsim.__version__, case.tables, inputs], sort_keys=True, default=str)
-        path = store / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.json"
         try:
             case.figures, case.reused = dict(json.loads(path.read_bytes())), True
         except (OSError, ValueError, TypeError):
             missing.setdefault(path, []).append(case)
 
     work = {path: alike[0].tables for path, alike in missing.items()}
-    outcomes = _on_cluster(work, scheduler) if scheduler and work else _on_processes(work, workers)
-    with closing(outcomes):  # Else Ctrl-C or a failed write in this loop would leave the workers running.
+    # Unclosed, Ctrl-C or a failed write in this loop would leave the workers running.
+    with closing(outcomes_of(work, workers, scheduler)) as outcomes:
         for done, (path, outcome) in enumerate(outcomes, 1):
             if not isinstance(outcome, str):
                 store.mkdir(parents=True, exist_ok=True)
@@ -136,6 +106,16 @@ def sweep(
             on_progress(done, len(work))
 
 
+def _key(tables: Table, digest_of: Callable[[Path], str]) -> str:
+    """A settled service has the fingerprint of a user's controller."""
+    scenario = validated(tables)
+    services = [one.settled(plant, scenario) for plant in scenario.plants.values() for one in plant.service]
+    files = [path for table in file_tables(tables) for path in find_files(table["file"])]
+    files += [Path(inspect.getfile(type(service))) for service in services]
+    parts = [fwsim.__version__, tables, [one.model_dump() for one in services], [*map(digest_of, files)]]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:24]
+
+
 def _which(cases: list[Case], of: int) -> str:
     if len(cases) == of:
         return ""
@@ -143,16 +123,27 @@ def _which(cases: list[Case], of: int) -> str:
     return f" (for {'; '.join(map(str, cases[:_MOST_NAMED]))}{more})"
 
 
+def _reserve_grows(cases: list[Case]) -> bool:
+    """Whether a plant's reserve changes with its rating because nobody has stated it."""
+    sizes: dict[str, set[tuple[float, float]]] = {}
+    for case in cases:
+        for name, plant in validated(case.tables).plants.items():
+            figures = plants_of(case.figures)[name]
+            if "reserve_kw" in figures and not any(one.reserve_kw for one in plant.service):
+                sizes.setdefault(name, set()).add((figures["rating_kw"], figures["reserve_kw"]))
+    return any(all(len(set(each)) > 1 for each in zip(*pairs, strict=True)) for pairs in sizes.values())
+
+
 def notes_on(cases: list[Case]) -> list[str]:
     """The notes of all cases, and what their table could mislead about."""
     done = [case for case in cases if case.error is None]
     concerned: dict[str, list[Case]] = {}
     for case in done:
-        for note in [*case.figures["notes"], *[_NOT_ELIGIBLE] * earns_too_much(case.figures)]:
+        ineligible = any(map(earns_too_much, plants_of(case.figures).values()))
+        for note in [*case.figures["notes"], *[_NOT_ELIGIBLE] * ineligible]:
             concerned.setdefault(note, []).append(case)
     notes = [note + _which(some, len(done)) for note, some in concerned.items()]
-    unstated = [case for case in done if "reserve_kw" not in case.tables.get("service", {})]
-    if all(len({case.figures.get(name) for case in unstated}) > 1 for name in ("rating_kw", "reserve_kw")):
+    if _reserve_grows(done):
         notes.append("the reserve grows with the plant; to ask the same of every size, give --reserve-kw")
     for key in cases[0].values:
         results: dict[str, list[Figures]] = {}
@@ -162,83 +153,3 @@ def notes_on(cases: list[Case]) -> list[str]:
         if pairs and all(one == other for one, other in pairs):
             notes.append(f"{key} changes no key figure here")
     return list(dict.fromkeys(notes))
-
-
-def _on_processes(work: dict[Path, Table], workers: int) -> _Outcomes:
-    if not work:
-        return
-    if sys.platform == "win32":
-        workers = min(workers, _MAX_WINDOWS_WORKERS)
-    lost = []
-    # Forking a process that has polars' or Numba's threads can deadlock.
-    context = multiprocessing.get_context("spawn")
-    lifeline, held_end = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(min(workers, len(work)), context, _start_worker, (lifeline,))
-    try:
-        futures: dict[Future[Outcome], Path] = {
-            pool.submit(run_case, tables): path for path, tables in work.items()
-        }
-        for future in _as_finished(futures):
-            try:
-                yield futures[future], future.result()
-            except BrokenProcessPool:
-                lost.append(futures[future])
-    except BaseException:
-        held_end.close()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
-    # One dying worker takes the whole pool with it, so halve the rest until the culprit runs alone.
-    if len(work) == 1 and lost:
-        yield lost[0], "its process died"
-    else:
-        for half in (lost[::2], lost[1::2]):
-            yield from _on_processes({path: work[path] for path in half}, workers)
-
-
-def _as_finished(futures: Collection[Future[Outcome]]) -> Iterator[Future[Outcome]]:
-    """Like `as_completed`, whose wait without a time-out can sleep through a Ctrl-C."""
-    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(finished.put)
-    left = len(futures)
-    while left:
-        with suppress(Empty):
-            yield finished.get(timeout=0.2)
-            left -= 1
-
-
-def _start_worker(lifeline: Connection) -> None:
-    """A worker ends, within a case too, when the sweep lets go of its lifeline or is killed."""
-
-    def end_with_the_sweep() -> None:
-        with suppress(BrokenPipeError):  # How Windows reports a pipe that has closed already.
-            lifeline.poll(None)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_the_sweep, daemon=True).start()
-
-
-def _on_cluster(work: dict[Path, Table], scheduler: str) -> _Outcomes:
-    need_extra("cluster", "distributed", "--scheduler")
-    import distributed
-
-    try:
-        client = distributed.Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        # As text, because Dask would search a dict for the keys of other tasks.
-        futures = {
-            client.submit(_run_text, json.dumps(tables), pure=False): path for path, tables in work.items()
-        }
-        for future in distributed.as_completed(futures):
-            yield (
-                futures[future],
-                future.result() if future.status == "finished" else repr(future.exception()),
-            )
-
-
-def _run_text(tables: str) -> Outcome:
-    return run_case(json.loads(tables))

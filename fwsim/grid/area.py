@@ -16,6 +16,7 @@ AREA = record_type(
     *("frequency_hz", "rocof_hz_per_s"),  # at the last slot's end, and the mean over it
     transition=("f8", (2, 3)),  # from (ω, x, ΔP in kW) to the next (ω, x)
 )
+AREA_STATE = ("speed", "reheat", "frequency_hz", "rocof_hz_per_s")
 
 
 class AreaSettings(Schema):

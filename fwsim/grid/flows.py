@@ -1,7 +1,7 @@
 """A run's power flows: slots of the plant and the loads in, rows of the archive and key figures out."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,9 +15,10 @@ from fwsim.grid.network_metrics import NetworkTally
 from fwsim.grid.settings import NetworkSettings, VoltageControl
 from fwsim.grid.solution import TRANSFORMERS, Solution
 from fwsim.grid.topology import topology
-from fwsim.jit import Floats, Records, compiled
-from fwsim.model.reactive import reactive_within
+from fwsim.jit import Floats, State
+from fwsim.model.reactive import each_reactive_within
 from fwsim.schema import whole_slots
+from fwsim.windows import window_means
 
 Emit: TypeAlias = Callable[[dict[str, Floats]], None]
 
@@ -50,7 +51,6 @@ class PowerFlows:
     Attributes:
         series: Those of the archive's `grid` group.
         notes: For the user.
-        state: All that is remembered between calls, so that a run may be sealed at any slot.
     """
 
     def __init__(
@@ -73,18 +73,22 @@ class PowerFlows:
         cases = ["", "_without"] if settings.baseline else [""]
         self._tallies = {case: NetworkTally(case, settings) for case in cases}
         self.series = [series for case in cases for series in self._series(case)]
-        self.state: dict[str, Records] = {"grid window": self._open}
-        if (
-            not settings.origins
-        ):  # The scenario and its files say which network it is, unless it is an object.
-            self.state["grid fingerprint"] = np.frombuffer(grid.fingerprint, np.uint8).copy()
-        for tally in self._tallies.values():
-            self.state |= tally.state
+        self._state: State = {"grid window": self._open}
+        # The scenario and its files say which network it is, unless it is an object.
+        if not settings.origins:
+            self._state["grid fingerprint"] = np.frombuffer(grid.fingerprint, np.uint8).copy()
         self.notes: list[str] = []
         if solver is None and isinstance(grid.matrices, str):
             self.notes.append(
                 f"each power flow takes pandapower's much slower runpp, because {grid.matrices}"
             )
+
+    @property
+    def state(self) -> State:
+        """All that is remembered between calls, so that a run may be sealed at any slot."""
+        return self._state | {
+            name: kept for tally in self._tallies.values() for name, kept in tally.state.items()
+        }
 
     def _series(self, case: str) -> Iterator[Series]:
         grid, aside = self._grid, ", without the plant" if case else ""
@@ -109,15 +113,14 @@ class PowerFlows:
     def _cases(self) -> Cases:
         return Cases(self._grid, self._control, self._converters, self._demands, self._solver)
 
-    def restore(self, saved: Mapping[str, Records], slots: int) -> None:
+    def restore(self, saved: State, slots: int) -> None:
         """Take up a run after `slots` slots. `saved` is the whole run's state."""
         if bytes(saved.get("grid fingerprint", b"")) != bytes(self.state.get("grid fingerprint", b"")):
             raise InputError("cannot resume: the network is not the one that this run began with")
         self._slots = slots
-        for name in self.state.keys() & saved.keys():
-            self.state[name][...] = saved[name]
+        self._open[:] = saved.get("grid window", 0.0)
         for tally in self._tallies.values():
-            tally.resumes(saved)
+            tally.resume(saved)
 
     def add(self, power_kw: Floats, reactive_kvar: Floats, load_kw: Floats, emit: Emit) -> None:
         """The next slots, a row each. `emit` gets the rows that they complete, also before an error.
@@ -131,13 +134,12 @@ class PowerFlows:
         batch_slots = self._window * max(_BATCH_VALUES // (len(net.bus) + len(net.line) + len(self._open)), 1)
         for begin in range(0, len(power_kw), batch_slots):
             power, reactive, load = (
-                np.ascontiguousarray(values[begin : begin + batch_slots], float)
-                for values in (power_kw, reactive_kvar, load_kw)
+                values[begin : begin + batch_slots] for values in (power_kw, reactive_kvar, load_kw)
             )
-            first, filled = divmod(self._slots, self._window)
-            means = _window_means(
-                power, reactive, load, self._apparent_kva, self._aux_kw, self._open, filled, self._window
-            )
+            # Slot by slot: a converter that swings between its limits has a mean power of 0, and no room.
+            room = each_reactive_within(np.inf, self._apparent_kva, power - self._aux_kw)
+            first, slots = self._slots // self._window, np.column_stack([power, room, reactive, load])
+            means = window_means(slots, self._open, self._slots, self._window)
             self._slots += len(power)
             if len(means):
                 power, room, reactive, load = np.split(means, [count, 2 * count, 2 * count + 1], axis=1)
@@ -154,7 +156,7 @@ class PowerFlows:
         rows = {"reactive_kvar": reactive_kvar[:good]}
         for case, flows in cases.items():
             kept = flows.take(slice(good))
-            self._tallies[case].add(kept)
+            self._tallies[case].add_flows(kept)
             for field, values in kept._asdict().items():
                 name, _, unit = field.rpartition("_")
                 rows[f"{name}{case}_{unit}"] = values
@@ -189,36 +191,4 @@ class PowerFlows:
             )  # fmt: skip
 
     def figures(self) -> dict[str, Any]:
-        return {name: value for tally in self._tallies.values() for name, value in tally.figures().items()}
-
-
-@compiled
-def _window_means(
-    power_kw: Floats,
-    reactive_kvar: Floats,
-    load_kw: Floats,
-    apparent_kva: Floats,
-    aux_kw: Floats,
-    sums: Floats,
-    filled: int,
-    window: int,
-) -> Floats:
-    """A row of `Means` for each window that is completed. `sums` holds `filled` slots of the first."""
-    count = len(apparent_kva)
-    means = np.empty(((filled + len(power_kw)) // window, len(sums)))
-    row = 0
-    for slot in range(len(power_kw)):
-        for k in range(count):
-            sums[k] += power_kw[slot, k]
-            # Slot by slot: a converter that swings between its limits has a mean power of 0, and no room.
-            sums[count + k] += reactive_within(np.inf, apparent_kva[k], power_kw[slot, k] - aux_kw[k])
-        sums[2 * count] += reactive_kvar[slot]
-        for k in range(load_kw.shape[1]):
-            sums[2 * count + 1 + k] += load_kw[slot, k]
-        filled += 1
-        if filled == window:
-            for k in range(len(sums)):
-                means[row, k] = sums[k] / window
-                sums[k] = 0.0
-            row, filled = row + 1, 0
-    return means
+        return {name: value for tally in self._tallies.values() for name, value in tally.values().items()}

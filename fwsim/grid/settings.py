@@ -72,7 +72,7 @@ class VoltageControl(Schema):
 
     curve: Annotated[list[_Pair], Field(min_length=2), AfterValidator(_stabilising)]
 
-    def share_at(self, voltage_pu: float) -> float:
+    def share_at(self, voltage_pu: Any) -> Any:
         """The reactive power that the curve asks for, as a share of `apparent_kva`. Positive absorbs."""
         voltages, shares = np.transpose(self.curve)
-        return float(np.interp(voltage_pu, voltages, shares))
+        return np.interp(voltage_pu, voltages, shares)

@@ -1,15 +1,22 @@
 """What a battery goes through, beside the flywheels and alone."""
 
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
 from fwsim.jit import Floats, Records, lean, record_type
-from fwsim.metrics.energy import full_cycles
+from fwsim.metrics.block import Block
+from fwsim.metrics.figure import WEAR, Figure, Figures, Metric, Say, Sentence, declare
 from fwsim.metrics.rainflow import DEPTH_EDGES, add_to_count, counted, new_count
-from fwsim.metrics.values import Figures
+from fwsim.model.losses import full_cycles
 from fwsim.model.spec import SECONDS_PER_HOUR
-from fwsim.planning.battery import DEFAULT_CYCLE_LIFE, BatteryTable
-from fwsim.plant.block import Block
 
+if TYPE_CHECKING:
+    from fwsim.planning.battery import BatteryTable
+
+_Compared = partial(Figure, without="without flywheels")
 _AT_REST = 1e-6  # of the rating
 _REVERSALS = record_type("side", "count")
 
@@ -24,19 +31,28 @@ def _add_reversals(reversals: Records, power_kw: Floats, least_kw: float) -> Non
                 r.side = side
 
 
-class BatteryDuty:
-    def __init__(self, battery: BatteryTable, cases: int) -> None:
-        self._battery, self._cases = battery, ("", "_without")[:cases]
-        self._life = np.log(battery.cycle_life or DEFAULT_CYCLE_LIFE)
-        self.state = {f"cycles{case}": new_count(battery.soc) for case in self._cases}
-        self.state["reversals"] = np.zeros(cases, _REVERSALS)
+class BatteryDuty(Metric):
+    FIGURES = declare(
+        "Battery",
+        battery_throughput_kwh=_Compared("Battery throughput"),
+        battery_full_cycles=_Compared("Full cycles of the battery"),
+        battery_reversals=_Compared("Reversals of the battery"),
+        battery_wear=_Compared("Battery life used", WEAR),
+    ) | declare(battery_cycle_depths="Depths of cycles", battery_cycles_by_depth="Cycles by depth")
 
-    def add(self, block: Block) -> None:
+    def __init__(self, battery: "BatteryTable", batteries: Records) -> None:
+        self._battery, self._batteries, self._cases = battery, batteries, ("", "_without")[: len(batteries)]
+        self._life = np.log(battery.life)
+        self.state = {f"cycles{case}": new_count(battery.soc) for case in self._cases}
+        self.state["reversals"] = np.zeros(len(batteries), _REVERSALS)
+
+    def add(self, block: Block, first: int) -> None:
         _add_reversals(self.state["reversals"], block.battery_kw, _AT_REST * self._battery.power_kw)
         for case, soc in zip(self._cases, block.battery_soc.T, strict=True):
             add_to_count(self.state[f"cycles{case}"], soc.copy(), self._life)
 
-    def figures(self, batteries: Records) -> Figures:
+    def values(self) -> Figures:
+        batteries = self._batteries
         figures: Figures = {"battery_cycle_depths": list(DEPTH_EDGES)}
         for n, case in enumerate(self._cases):
             cycles, wear = counted(self.state[f"cycles{case}"], self._life)
@@ -49,3 +65,16 @@ class BatteryDuty:
                 f"battery_wear{case}": wear,
             }
         return figures
+
+
+def battery_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
+    if "battery_wear_without" not in figures:
+        return
+    text = f"The flywheels take the battery's throughput from {say('battery_throughput_without_kwh')}"
+    text += f" to {say('battery_throughput_kwh')}, and its wear from {say('battery_wear_without')}"
+    text += (
+        f" to {say('battery_wear')} of its life. Their standing loss is {say('flywheel_standing_loss_kwh')}."
+    )
+    yield None, text
+    if (figures["delivered_share"] or 0) - (figures["delivered_share_without"] or 0) > 0.01:
+        yield None, f"The battery alone does less of the job: it delivers {say('delivered_share_without')}."

@@ -4,35 +4,32 @@ The answer is the metered power, less the auxiliaries and less the baseline that
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
-from fwsim.metrics.values import Figures, ratio
-from fwsim.model.records import soc_at
+from fwsim.jit import Floats, Record, Records, compiled, inlined, lean, record_of, record_type
+from fwsim.metrics.block import Block
+from fwsim.metrics.figure import SHARE, Figure, Figures, Metric, Say, Sentence, declare, ratio
 from fwsim.model.spec import SECONDS_PER_HOUR
-from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
-from fwsim.plant.state import PlantState
-from fwsim.services.laws import record_of
-from fwsim.services.pjm_scores import add_to_scores, new_scores, score_figures
-from fwsim.services.services import Law
 
+if TYPE_CHECKING:
+    from fwsim.planning.plant_plan import PlantPlan
+    from fwsim.services.stack import Stack
+
+_GOOD_DELIVERY, _GOOD_AVAILABILITY, _POOR_TRACKING = 0.95, 0.99, 0.75
 # An answer that falls short by more than this share of the reserve is a failure, and not a converter's lag.
 SHORTFALL_TOLERANCE = 0.05
 _AT_LIMIT = 1e-9  # of SoC
 
 _TERMS = record_type(
     *("aux_kw", "tolerance_kw", "battery_weight", "rating_kw", "reserve_kw"),
-    **dict.fromkeys(("one_way", "may_charge", "may_discharge", "pooled", "holds_back"), "i8"),
+    **dict.fromkeys(("one_way", "may_charge", "may_discharge", "pooled", "holds_back", "judges_gaps"), "i8"),
 )
 _SUMS = record_type(
-    *("slots", "idle_slots", "idle_full_slots", "idle_empty_slots", "blocked_slots", "soc_min", "soc_max"),
-    *("requested", "missed", "error", "missed_without", "managed_in", "managed_out"),  # sums of kW
-    *("declared", "declared_missed"),  # the same
-    # 0 in a run that version 0.1 began. That counted steering as declared, and the run must end as it began.
-    at_meter="i8",
+    *("slots", "idle_slots", "idle_full_slots", "idle_empty_slots", "blocked_slots"),
+    *("requested", "missed", "error", "missed_without", "declared", "declared_missed"),  # sums of kW
 )
 
 
@@ -44,19 +41,29 @@ class Judged(NamedTuple):
 
 
 @inlined
-def _missed_kw(request_kw: float, answer_kw: float) -> float:
+def missed_kw(request_kw: float, answer_kw: float) -> float:
+    """The part of the request that the answer lacks."""
     return min(max((request_kw - answer_kw) * math.copysign(1.0, request_kw), 0.0), abs(request_kw))
 
 
+@compiled
+def shortfalls_kw(request_kw: Floats, answer_kw: Floats) -> Floats:
+    shortfall_kw = np.empty(len(request_kw))
+    for k in range(len(request_kw)):
+        shortfall_kw[k] = missed_kw(request_kw[k], answer_kw[k])
+    return shortfall_kw
+
+
+def answers_kw(meter_kw: Floats, baseline_kw: Floats, aux_kw: float) -> Floats:
+    return meter_kw - aux_kw - baseline_kw
+
+
 @inlined
-def _limits(
-    s: Record, t: Record, socs: Floats, battery_socs: Floats, k: int, weights: Floats
-) -> tuple[float, float]:
+def _limits(t: Record, socs: Floats, battery_socs: Floats, k: int, weights: Floats) -> tuple[float, float]:
     """The shares of the plant's rating that end slot `k` full and empty."""
     full, empty, margin = 0.0, 0.0, _AT_LIMIT * t.pooled
     for n in range(len(weights)):
         soc = socs[k, n]
-        s.soc_min, s.soc_max = min(s.soc_min, soc), max(s.soc_max, soc)
         full, empty = full + weights[n] * (soc >= 1 - margin), empty + weights[n] * (soc <= margin)
     if t.battery_weight:
         full += t.battery_weight * (battery_socs[k, 0] >= 1 - margin)
@@ -74,28 +81,24 @@ def _uncovered(t: Record, stuck: float, side: float, request_kw: float, baseline
 
 
 @lean
-def _add_slots(
-    sums: Records, terms: Records, block: Block, weights: Floats, answers: Floats, judged: Judged
-) -> None:
+def _add_slots(sums: Records, terms: Records, block: Block, weights: Floats, judged: Judged) -> None:
     s, t = sums[0], terms[0]
-    for k in range(len(answers)):
+    for k in range(len(block.signal)):
         request, coverage, steering = block.request_kw[k], block.coverage[k], block.steering_kw[k]
         baseline = block.baseline_kw[k]
-        answer = block.meter_kw[k] - t.aux_kw - baseline - (0.0 if s.at_meter else steering)
-        missed = _missed_kw(request, answer)
+        answer = block.meter_kw[k] - t.aux_kw - baseline
+        missed = missed_kw(request, answer)
         s.requested += abs(request)
         s.missed += missed
-        if not s.at_meter or (request != 0 if t.one_way else coverage > 0):
+        if request != 0 if t.one_way else coverage > 0 or t.judges_gaps:
             s.error += abs(answer - request)
-        s.managed_in += max(block.managed_kw[k], 0.0)
-        s.managed_out += max(-block.managed_kw[k], 0.0)
         s.declared += abs(baseline)
         if request == 0:  # Else a broken baseline shows in the answer.
-            s.declared_missed += _missed_kw(baseline, block.meter_kw[k] - t.aux_kw)
+            s.declared_missed += missed_kw(baseline, block.meter_kw[k] - t.aux_kw)
         if block.battery_kw.shape[1] > 1:
-            s.missed_without += _missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
+            s.missed_without += missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
 
-        full, empty = _limits(s, t, block.soc, block.battery_soc, k, weights)
+        full, empty = _limits(t, block.soc, block.battery_soc, k, weights)
         at_limit = full * t.may_charge + empty * t.may_discharge
         if t.pooled and at_limit:  # The other stores step in, as far as their ratings allow.
             full_share = _uncovered(t, full * t.may_charge, 1.0, request, baseline)
@@ -106,73 +109,66 @@ def _add_slots(
         if t.pooled:  # Else the units time their limits themselves, to the instant.
             s.blocked_slots += coverage * at_limit
         # A plant that takes its response back to stay off a limit is as unavailable as one that is at it.
-        if (
-            s.at_meter
-            and t.holds_back
-            and min(missed, _missed_kw(request, request + steering)) > t.tolerance_kw
-        ):
+        if t.holds_back and min(missed, missed_kw(request, request + steering)) > t.tolerance_kw:
             s.blocked_slots += coverage * (1 - at_limit)
-        answers[k], judged.missed_kw[k] = answer, missed
+        judged.missed_kw[k] = missed
         judged.served[k] = coverage * (1 - at_limit) * (missed <= t.tolerance_kw)
-    s.slots += len(answers)
+    s.slots += len(block.signal)
 
 
-class Delivery:
-    def __init__(self, plan: Plan, first: PlantState) -> None:
-        self._plan, self._settings = plan, plan.scenario.service
-        settings, pooled, whole = self._settings, plan.scenario.pooled, plan.whole
-        self._weights = first.units["rating_kw"] / whole.power_kw if pooled else np.array(plan.shares)
+class Delivery(Metric):
+    """Of `stack`, which is all of the plant's services or one of them.
+
+    Attributes:
+        judged: The slots of the last block.
+        terms: What the slots are judged by.
+    """
+
+    FIGURES = declare(
+        "Service",
+        delivered_share=Figure("Share delivered", SHARE, without="without flywheels"),
+        undelivered_kwh="Energy not delivered",
+        availability=Figure("Availability", SHARE),
+        tracking="Tracking",
+        declared_missed_kwh=Figure("Declared energy not kept", silent_if_zero=True),
+        idle_s=Figure("Time idle, with no signal", silent_if_zero=True),
+    ) | declare(requested_kwh="Energy requested", declared_kwh="Energy declared", judged_at="Judged at")
+
+    def __init__(self, plant: "PlantPlan", stack: "Stack", units: Records) -> None:
+        self._plant, self._stack, self._units = plant, stack, units
+        store, reserve_kw = plant.store, plant.reserve_of(stack)
+        pooled = plant.table.pooled
+        self._weights = units["rating_kw"] / store.power_kw if pooled else np.array(plant.shares)
         terms = {
-            "aux_kw": whole.aux_kw,
-            "tolerance_kw": SHORTFALL_TOLERANCE * plan.reserve_kw,
-            "battery_weight": plan.battery.power_kw / whole.power_kw if plan.battery else 0.0,
-            "rating_kw": whole.power_kw,
-            "reserve_kw": plan.reserve_kw if settings.service.has_reserve else 0.0,
-            "one_way": settings.service.one_way,
-            "may_charge": settings.may_charge,
-            "may_discharge": settings.may_discharge,
+            "aux_kw": store.aux_kw,
+            "tolerance_kw": SHORTFALL_TOLERANCE * reserve_kw,
+            "battery_weight": plant.battery.power_kw / store.power_kw if plant.battery else 0.0,
+            "rating_kw": store.power_kw,
+            "reserve_kw": reserve_kw if stack.has_reserve else 0.0,
+            "one_way": stack.on_call,
+            "may_charge": stack.may_charge,
+            "may_discharge": stack.may_discharge,
             "pooled": pooled,
-            # The steering of `smoothing` passes the ramp limit, so it takes nothing from that service.
-            "holds_back": settings.service.law != Law.SMOOTH,
+            "holds_back": stack.owes_request,
         }
-        self._terms = record_of(_TERMS, terms)
-        socs = soc_at(first.units, first.units["start_kwh"])
-        extremes = {"soc_min": socs.min(initial=math.inf), "soc_max": socs.max(initial=-math.inf)}
-        self.state = {
-            "sums": record_of(_SUMS, extremes | {"at_meter": 1}),
-            "scores": new_scores(plan.reserve_kw),
-        }
+        self.terms = record_of(_TERMS, terms)
+        self.state = {"sums": np.zeros(1, _SUMS)}
 
-    @property
-    def slots(self) -> int:
-        return int(self.state["sums"]["slots"][0])
+    def add(self, block: Block, first: int) -> None:
+        self.judged = Judged(*np.empty((2, block.slots)))
+        _add_slots(self.state["sums"], self.terms, block, self._weights, self.judged)
 
-    @property
-    def at_meter(self) -> bool:
-        return bool(self.state["sums"]["at_meter"][0])
-
-    def add(self, block: Block) -> Judged:
-        answers, served, missed_kw = np.empty((3, block.slots))
-        judged = Judged(served, missed_kw)
-        _add_slots(self.state["sums"], self._terms, block, self._weights, answers, judged)
-        if self._settings.service.law == Law.REGULATION:
-            called = block.coverage > 0
-            add_to_scores(self.state["scores"], block.request_kw[called], answers[called], self._plan.slot_s)
-        return judged
-
-    def figures(self, units: Records) -> Figures:
-        plan, settings, sums = self._plan, self._settings, self.state["sums"][0]
-        hours = plan.slot_s / SECONDS_PER_HOUR
-        figures: Figures = {"judged_at": "meter"} if self.at_meter else {}
+    def values(self) -> Figures:
+        plant, stack, sums = self._plant, self._stack, self.state["sums"][0]
+        hours = plant.slot_s / SECONDS_PER_HOUR
         blocked_slots = sums["blocked_slots"]
-        if plan.units:
-            figures |= {name: sums[name] for name in ("soc_min", "soc_max")}
-            for kind, blocks in (("full", settings.may_charge), ("empty", settings.may_discharge)):
-                figures[f"{kind}_s"] = time_s = np.average(units[f"{kind}_s"], weights=units["rating_kw"])
-                if blocks and not plan.scenario.pooled:
-                    blocked_slots += time_s / plan.slot_s - sums[f"idle_{kind}_slots"]
-        figures |= {
-            "idle_s": sums["idle_slots"] * plan.slot_s,
+        for kind, blocks in (("full", stack.may_charge), ("empty", stack.may_discharge)):
+            if blocks and not plant.table.pooled:
+                time_s = np.average(self._units[f"{kind}_s"], weights=self._units["rating_kw"])
+                blocked_slots += time_s / plant.slot_s - sums[f"idle_{kind}_slots"]
+        figures: Figures = {
+            "judged_at": "meter",
+            "idle_s": sums["idle_slots"] * plant.slot_s,
             "availability": np.clip(1 - ratio(blocked_slots, sums["slots"] - sums["idle_slots"]), 0, 1),
             "requested_kwh": sums["requested"] * hours,
             "undelivered_kwh": sums["missed"] * hours,
@@ -182,12 +178,37 @@ class Delivery:
         if sums["declared"]:
             figures["declared_kwh"] = sums["declared"] * hours
             figures["declared_missed_kwh"] = sums["declared_missed"] * hours
-        if plan.battery and plan.units:
+        if plant.battery and plant.units and stack is plant.stack:
             figures["delivered_share_without"] = 1 - ratio(sums["missed_without"], sums["requested"])
-        if settings.manages:
-            figures["recharge"] = "operator" if settings.rule else "steer"
-            figures["management_drawn_kwh"] = sums["managed_in"] * hours
-            figures["management_delivered_kwh"] = sums["managed_out"] * hours
-        return figures | (
-            score_figures(self.state["scores"]) if settings.service.law == Law.REGULATION else {}
-        )
+        return figures
+
+
+def delivery_verdict(
+    figures: Mapping[str, Any], say: Say, owed: bool, declarable: bool
+) -> Iterator[Sentence]:
+    """Unless the request is `owed`, another figure decides. `declarable` is whether a baseline is."""
+    if figures["delivered_share"] is None:
+        yield None, f"The service asked nothing of the plant in {say('duration_s')}."
+        return
+    good = figures["delivered_share"] >= _GOOD_DELIVERY and figures["availability"] >= _GOOD_AVAILABILITY
+    text = f"The plant delivered {say('delivered_share')} of what was asked in {say('duration_s')}"
+    text += f", and was available {say('availability')} of the time."
+    yield good if owed else None, text
+    if not owed:
+        return
+    strays = figures["tracking"] < _POOR_TRACKING
+    if good and strays:
+        text = f"But the meter strays from the request: its tracking is {say('tracking')}, where 1 is exact."
+        yield False, text
+    if (strays or not good) and figures.get("recharge") == "steer" and declarable:
+        text = "Instant steering is not declared to the operator, so it counts against the answer."
+        yield None, f"{text} To recharge by the operator's rules, use --recharge operator."
+
+
+def baseline_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
+    if figures.get("declared_missed_kwh", 0) > (1 - _GOOD_DELIVERY) * figures.get("declared_kwh", 0):
+        text = f"It missed {say('declared_missed_kwh')} of the {say('declared_kwh')}"
+        yield False, f"{text} that it had declared as its baseline or schedule."
+    if figures["idle_s"]:
+        text = f"For {say('idle_s')} there was no signal. The service idled, and that time is not judged."
+        yield None, text

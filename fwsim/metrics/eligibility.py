@@ -1,55 +1,90 @@
 """Whether a plant may sell its reserve: the operator's rules on energy and on power."""
 
 import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
-from fwsim.metrics.values import Figures
-from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
-from fwsim.planning.plan import Plan
-from fwsim.services.services import Law
+from fwsim.metrics.figure import Figures, Metric, Say, Sentence, declare
+from fwsim.model.losses import lasting_kw
+
+if TYPE_CHECKING:
+    from fwsim.planning.plant_plan import PlantPlan
 
 _ROUNDING = 1 + 1e-12
 
 
-def eligibility(plan: Plan) -> Figures:
-    settings, service = plan.scenario.service, plan.scenario.service.service
-    if not service.has_reserve:
-        return {}
-    by_power_kw = eligible_kw = plan.whole.power_kw / service.headroom
-    figures: Figures = {"reserve_kw": plan.reserve_kw}
-    fast_s = settings.hold_s + settings.release_s / 2 if service.law == Law.FAST else None
-    if rule_s := settings.energy_rule_s or service.energy_rule_s or fast_s:
-        most_kw = by_power_kw if service.headroom_in_energy_rule else math.inf
-        largest_kw = min(_lasting_kw(plan, rule_s, after_losses=False), most_kw)
-        eligible_kw = min(largest_kw, by_power_kw)
-        figures |= {
-            "energy_rule_s": float(rule_s),
-            "meets_energy_rule": plan.reserve_kw <= largest_kw * _ROUNDING,
-            "largest_reserve_kw": largest_kw,
-            "largest_reserve_after_losses_kw": min(_lasting_kw(plan, rule_s, after_losses=True), most_kw),
+class Eligibility(Metric):
+    """The needs of several services add up. The largest reserves keep them in their stated proportions."""
+
+    FIGURES = declare(
+        "Service",
+        reserve_kw="Reserve",
+        meets_energy_rule="Meets the energy rule",
+        largest_reserve_kw="Largest reserve under that rule",
+        meets_power_rule="Meets the power rule",
+        eligible_reserve_kw="Largest eligible reserve",
+    ) | declare(
+        energy_rule_s="Energy rule",
+        largest_reserve_after_losses_kw="Largest reserve under the energy rule, after losses",
+        power_rule="Power rule",
+    )
+
+    def __init__(self, plant: "PlantPlan") -> None:
+        self._plant, self.state = plant, {}
+        self._parts = [
+            (service, plant.stack.reserve_of(service, plant.store.power_kw) / plant.reserve_kw)
+            for service in plant.stack.services
+            if service.terms.has_reserve
+        ]
+
+    def values(self) -> Figures:
+        plant, parts = self._plant, self._parts
+        if not parts:
+            return {}
+        # Reserves that are sold in opposite directions are never called on together.
+        headroom = max(
+            sum(part * one.terms.headroom for one, part in parts if one.may_charge),
+            sum(part * one.terms.headroom for one, part in parts if one.may_discharge),
+        )
+        by_power_kw = eligible_kw = plant.store.power_kw / headroom
+        figures: Figures = {"reserve_kw": plant.reserve_kw}
+        if rule_s := sum(part * one.lasts_s for one, part in parts):
+            most_kw = by_power_kw if any(one.terms.headroom_in_energy_rule for one, _ in parts) else math.inf
+            largest_kw = min(self._lasting_kw(after_losses=False), most_kw)
+            eligible_kw = min(largest_kw, by_power_kw)
+            figures |= {
+                "energy_rule_s": rule_s,
+                "meets_energy_rule": plant.reserve_kw <= largest_kw * _ROUNDING,
+                "largest_reserve_kw": largest_kw,
+                "largest_reserve_after_losses_kw": min(self._lasting_kw(after_losses=True), most_kw),
+            }
+        return figures | {
+            "power_rule": headroom,
+            "meets_power_rule": plant.reserve_kw <= by_power_kw * _ROUNDING,
+            "eligible_reserve_kw": eligible_kw,
         }
-    return figures | {
-        "power_rule": service.headroom,
-        "meets_power_rule": plan.reserve_kw <= by_power_kw * _ROUNDING,
-        "eligible_reserve_kw": eligible_kw,
-    }
+
+    def _lasting_kw(self, after_losses: bool) -> float:
+        """The largest reserve that the plant can hold for as long as it must, each way that it is sold."""
+        plant = self._plant
+        charge_s = sum(part * one.lasts_s for one, part in self._parts if one.may_charge)
+        discharge_s = sum(part * one.lasts_s for one, part in self._parts if one.may_discharge)
+        each_kw = [lasting_kw(spec, charge_s, discharge_s, after_losses) for spec in plant.specs]
+        units_kw, battery_kw = each_kw[: len(plant.units)], each_kw[len(plant.units) :]
+        if plant.stack.dispatch == "rating":  # The unit that is the first to fall short of its share decides.
+            units_kw = [
+                min((kw / share for kw, share in zip(units_kw, plant.shares, strict=True)), default=0)
+            ]
+        return math.fsum(units_kw) + sum(battery_kw)
 
 
-def _lasting_kw(plan: Plan, rule_s: float, after_losses: bool) -> float:
-    """The largest reserve that the plant can hold for `rule_s`, in each direction that it sells."""
-    settings = plan.scenario.service
-
-    def own_kw(spec: FlywheelSpec) -> float:
-        e_c, e_d = (spec.charge_efficiency, 1 / spec.discharge_efficiency) if after_losses else (1.0, 1.0)
-        kwh_per_kw = rule_s / SECONDS_PER_HOUR * (e_c * settings.may_charge + e_d * settings.may_discharge)
-        most_kw = min(spec.capacity_kwh / kwh_per_kw, spec.power_kw)
-        if spec.rpm_base is None:
-            return most_kw
-        # Below rpm_base, a power P needs the energy `kwh_per_kw2` × P² in the rotor, which then is of no use.
-        kwh_per_kw2 = spec.energy_max_kwh * (spec.rpm_base / spec.rpm_max / spec.power_kw) ** 2
-        root = math.sqrt(kwh_per_kw**2 + 4 * kwh_per_kw2 * spec.energy_max_kwh)
-        return min(most_kw, 2 * spec.energy_max_kwh / (kwh_per_kw + root))
-
-    parts_kw = [own_kw(unit.spec) for unit in plan.units]
-    if settings.dispatch == "rating":  # The unit that is the first to fall short of its share decides.
-        parts_kw = [min((kw / share for kw, share in zip(parts_kw, plan.shares, strict=True)), default=0.0)]
-    return math.fsum(parts_kw) + (own_kw(plan.battery) if plan.battery else 0.0)
+def eligibility_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
+    if "meets_energy_rule" in figures:
+        meets = figures["meets_energy_rule"]
+        text = f"The reserve of {say('reserve_kw')} {'meets' if meets else 'breaks'} the energy rule"
+        yield meets, f"{text} ({say('energy_rule_s')}), which allows {say('largest_reserve_kw')}."
+    if figures.get("reserve_kw", 0) > figures["rating_kw"] * (1 + 1e-9):
+        yield False, f"The reserve of {say('reserve_kw')} is above the plant's rating of {say('rating_kw')}."
+    elif figures.get("meets_power_rule") is False:
+        text = f"It breaks the power rule, which needs a rating of {figures['power_rule']:g} × the reserve."
+        yield False, f"{text} The plant is eligible for {say('eligible_reserve_kw')}."

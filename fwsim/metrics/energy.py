@@ -3,12 +3,11 @@
 import numpy as np
 
 from fwsim.jit import Floats, Records, lean, record_type
-from fwsim.metrics.values import Figures, ratio
+from fwsim.metrics.block import Block
+from fwsim.metrics.figure import SHARE, Figure, Figures, Metric, declare, ratio
+from fwsim.model.losses import full_cycles, unsettled_kwh
 from fwsim.model.records import books_of
 from fwsim.model.spec import SECONDS_PER_HOUR
-from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
-from fwsim.plant.state import PlantState
 
 _METER = record_type("imported", "exported", "circulated")  # sums of kW
 
@@ -29,47 +28,60 @@ def _add_slots(
         m.circulated += min(in_kw, out_kw)
 
 
-class EnergyBooks:
-    def __init__(self, plan: Plan, first: PlantState) -> None:
-        self._plan, self._units = plan, first.units
-        self.state = {"meter": np.zeros(1, _METER)}
+class Energy(Metric):
+    """`units` and `batteries` are the plant's own records, which keep its books."""
 
-    def add(self, block: Block) -> None:
-        _add_slots(self.state["meter"], self._units, block.meter_kw, block.power_kw, block.battery_kw)
+    FIGURES = (
+        declare(
+            "Energy",
+            rating_kw="Rating",
+            capacity_kwh="Usable capacity",
+            drawn_kwh="Energy in",
+            delivered_kwh="Energy out",
+            stored_kwh="Change in store",
+            conversion_loss_kwh="Conversion loss",
+            standing_loss_kwh="Standing loss",
+            aux_kwh=Figure("Auxiliaries", silent_if_zero=True),
+            loss_kwh="All losses",
+            round_trip_efficiency=Figure("Round-trip efficiency", SHARE),
+        )
+        | declare("Flywheel", full_cycles="Equivalent full cycles")
+        | declare("Battery", flywheel_standing_loss_kwh="Standing loss of the flywheels")
+        | declare(meter_import_kwh="Import at the meter", meter_export_kwh="Export at the meter")
+    )
 
-    def figures(self, now: PlantState, duration_s: float, metered: bool) -> Figures:
-        """`metered` is False if the meter's sums do not cover the whole run."""
-        units, stores = now.units, np.concatenate([now.units, now.batteries[:1]])
-        meter, hours = self.state["meter"][0], self._plan.slot_s / SECONDS_PER_HOUR
-        books = books_of(stores, duration_s)
-        # What one unit gives another never passes the meter.
-        inside_kwh = meter["circulated"] * hours if metered else 0.0
-        drawn_kwh, delivered_kwh = books.drawn_kwh - inside_kwh, max(books.delivered_kwh - inside_kwh, 0.0)
-        # Energy left in a store could still be delivered; energy missing from it must still be drawn.
-        stored = stores["energy_kwh"] - stores["start_kwh"]
-        credit = (np.maximum(stored, 0) / stores["gain_out"]).sum() / SECONDS_PER_HOUR
-        debt = (np.maximum(-stored, 0) / stores["gain_in"]).sum() / SECONDS_PER_HOUR
-        if metered:  # Nor does what has moved from one store to another.
+    def __init__(self, units: Records, batteries: Records, slot_s: float) -> None:
+        self._units, self._battery, self._slot_s = units, batteries[:1], slot_s
+        self._meter = np.zeros(1, _METER)
+        self.state = {"meter": self._meter, "slots": np.zeros(1, np.int64)}
+
+    def add(self, block: Block, first: int) -> None:
+        _add_slots(self._meter, self._units, block.meter_kw, block.power_kw, block.battery_kw)
+        self.state["slots"] += block.slots
+
+    def values(self) -> Figures:
+        units, stores = self._units, np.concatenate([self._units, self._battery])
+        meter, hours = self._meter[0], self._slot_s / SECONDS_PER_HOUR
+        duration_s = int(self.state["slots"][0]) * self._slot_s
+        books, (credit, debt) = books_of(stores, duration_s), unsettled_kwh(stores)
+        figures: Figures = {}
+        if "meter" in self.state:
+            # What one store gives another, or holds for it, never passes the meter.
+            inside_kwh = meter["circulated"] * hours
+            delivered_kwh = max(books.delivered_kwh - inside_kwh, 0.0)
+            books = books._replace(drawn_kwh=books.drawn_kwh - inside_kwh, delivered_kwh=delivered_kwh)
             credit, debt = credit - min(credit, debt), debt - min(credit, debt)
-        figures: Figures = {
-            "rating_kw": stores["rating_kw"].sum(),
-            "capacity_kwh": stores["capacity_kwh"].sum(),
-            **books._replace(drawn_kwh=drawn_kwh, delivered_kwh=delivered_kwh)._asdict(),
-            "loss_kwh": books.conversion_loss_kwh + books.standing_loss_kwh + books.aux_kwh,
-            "round_trip_efficiency": ratio(delivered_kwh + credit, drawn_kwh + debt),
-        }
-        if metered:
-            figures |= {
-                "meter_import_kwh": meter["imported"] * hours,
-                "meter_export_kwh": meter["exported"] * hours,
-            }
+            figures["meter_import_kwh"] = meter["imported"] * hours
+            figures["meter_export_kwh"] = meter["exported"] * hours
         if len(units):
             figures["full_cycles"] = full_cycles(units)
-        if len(units) < len(stores) and len(units):
+        if len(units) and len(self._battery):
             figures["flywheel_standing_loss_kwh"] = books_of(units, duration_s).standing_loss_kwh
-        return figures
-
-
-def full_cycles(stores: Records) -> float:
-    """The energy taken from the stores by discharge, over their capacity."""
-    return float((stores["delivered_kj"] * stores["gain_out"]).sum() / stores["capacity_kwh"].sum())
+        return {
+            "rating_kw": stores["rating_kw"].sum(),
+            "capacity_kwh": stores["capacity_kwh"].sum(),
+            **books._asdict(),
+            "loss_kwh": books.conversion_loss_kwh + books.standing_loss_kwh + books.aux_kwh,
+            "round_trip_efficiency": ratio(books.delivered_kwh + credit, books.drawn_kwh + debt),
+            **figures,
+        }

@@ -1,18 +1,22 @@
 """What a plant earns and costs."""
 
 import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.jit import Floats, Records, lean, record_type
-from fwsim.metrics.delivery import Judged
-from fwsim.metrics.values import Figures
+from fwsim.metrics.block import Block
+from fwsim.metrics.delivery import Delivery, Judged
+from fwsim.metrics.figure import MONEY, Figure, Figures, Metric, Say, Sentence, declare
 from fwsim.model.spec import KW_PER_MW, SECONDS_PER_HOUR
-from fwsim.planning.economics import Economics
-from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
 from fwsim.schema import SECONDS_IN
+
+if TYPE_CHECKING:
+    from fwsim.planning.feeds import Feed
+    from fwsim.planning.plant_plan import PlantPlan
 
 YEAR_S = 365 * SECONDS_IN["d"]
 _SETTLEMENT_S = 900.0
@@ -51,55 +55,107 @@ def _add_pay(pays: Records, prices: Floats, block: Block, judged: Judged, first:
             p.prices = p.covered = p.served = p.requested = p.missed = 0.0
 
 
-class Money:
-    def __init__(self, plan: Plan, economics: Economics) -> None:
-        self._plan, self._economics = plan, economics
-        self._period = max(round(_SETTLEMENT_S / plan.slot_s), 1)
-        self.state: dict[str, Records] = {"pay": np.zeros(1, _PAY), "energy cost": np.zeros(1)}
+class _Priced(Metric):
+    def __init__(self, key: str, price: "float | Feed", slot_s: float) -> None:
+        self._key, self._price, self._slot_s = key, price, slot_s
+        self._mwh_per_kw = slot_s / SECONDS_PER_HOUR / KW_PER_MW
 
-    def add(self, block: Block, first: int, judged: Judged) -> None:
-        if self._economics.reserve_price_per_mw_h is not None:
-            prices = self._prices("reserve_price_per_mw_h", first, block.slots)
-            _add_pay(self.state["pay"], prices, block, judged, first, self._period)
-        if self._economics.energy_price_per_mwh is not None:
-            prices, cost = self._prices("energy_price_per_mwh", first, block.slots), self.state["energy cost"]
-            cost[0] = _plus_products(cost[0], prices, block.meter_kw)
-
-    def _prices(self, key: str, first: int, count: int) -> Floats:
-        if key not in self._plan.prices:
-            return np.full(count, getattr(self._economics, key))
-        prices, coverage = self._plan.prices[key].slots(first, count, self._plan.slot_s)
+    def _prices(self, first: int, count: int) -> Floats:
+        if isinstance(self._price, int | float):
+            return np.full(count, float(self._price))
+        prices, coverage = self._price.slots(first, count, self._slot_s)
         if not coverage.all():
-            time_s = (first + int(coverage.argmin())) * self._plan.slot_s
-            raise InputError(f"economics.{key} has no price at {time_s:.10g} s; fill it in, or give offset_s")
+            time_s = (first + int(coverage.argmin())) * self._slot_s
+            raise InputError(f"{self._key} has no price at {time_s:.10g} s; fill it in, or give offset_s")
         means: Floats = prices / coverage
         return means
 
-    def figures(self, duration_s: float, battery_wear: float | None) -> Figures:
-        plan, economics = self._plan, self._economics
-        mwh_per_kw = plan.slot_s / SECONDS_PER_HOUR / KW_PER_MW
-        figures: Figures = {"currency": economics.currency}
-        if economics.reserve_price_per_mw_h is not None:
-            sold_kw = min(plan.reserve_kw, plan.whole.power_kw)
-            figures["reserve_income"] = _pay(self.state["pay"]) * mwh_per_kw * sold_kw
-        if economics.energy_price_per_mwh is not None:
-            figures["energy_cost"] = self.state["energy cost"][0] * mwh_per_kw
-        if economics.battery_replacement_cost is not None and battery_wear is not None:
-            figures["battery_wear_cost"] = battery_wear * economics.battery_replacement_cost
-        net = (
-            figures.get("reserve_income", 0)
-            - figures.get("energy_cost", 0)
-            - figures.get("battery_wear_cost", 0)
+
+class Income(_Priced):
+    """Of one reserve. It takes each block after `delivery` has."""
+
+    FIGURES = declare("Money", reserve_income=Figure("Reserve income in the run", MONEY))
+
+    def __init__(self, price: "float | Feed", slot_s: float, sold_kw: float, delivery: Delivery) -> None:
+        super().__init__("economics.reserve_price_per_mw_h", price, slot_s)
+        self._sold_kw, self._delivery = sold_kw, delivery
+        self._period = max(round(_SETTLEMENT_S / slot_s), 1)
+        self.state = {"pay": np.zeros(1, _PAY)}
+
+    def add(self, block: Block, first: int) -> None:
+        prices = self._prices(first, block.slots)
+        _add_pay(self.state["pay"], prices, block, self._delivery.judged, first, self._period)
+
+    def values(self) -> Figures:
+        return {"reserve_income": _pay(self.state["pay"]) * self._mwh_per_kw * self._sold_kw}
+
+
+class EnergyCost(_Priced):
+    FIGURES = declare("Money", energy_cost=Figure("Cost of energy in the run", MONEY))
+
+    def __init__(self, price: "float | Feed", slot_s: float) -> None:
+        super().__init__("economics.energy_price_per_mwh", price, slot_s)
+        self.state = {"energy cost": np.zeros(1)}
+
+    def add(self, block: Block, first: int) -> None:
+        cost = self.state["energy cost"]
+        cost[0] = _plus_products(cost[0], self._prices(first, block.slots), block.meter_kw)
+
+    def values(self) -> Figures:
+        return {"energy_cost": self.state["energy cost"][0] * self._mwh_per_kw}
+
+
+BALANCE_FIGURES = declare(
+    "Money",
+    battery_wear_cost=Figure("Cost of battery wear in the run", MONEY),
+    net_per_year=Figure("Net a year", MONEY),
+    investment=Figure("Investment", MONEY),
+    net_present_value=Figure("Net present value", MONEY),
+) | declare(currency="Currency", scaled_to_year_by="Runs in a year")
+FLOWS = {"reserve_income": 1, "energy_cost": -1, "battery_wear_cost": -1}
+"""The amounts of a run that make up its net, each with its sign."""
+
+
+def balance(plant: "PlantPlan", known: Figures, duration_s: float) -> Figures:
+    """What follows from the plant's other figures, which are `known`."""
+    if (economics := plant.table.economics) is None:
+        return {}
+    figures: Figures = {"currency": economics.currency}
+    if economics.battery_replacement_cost is not None and "battery_wear" in known:
+        figures["battery_wear_cost"] = known["battery_wear"] * economics.battery_replacement_cost
+    net = sum(sign * (known | figures).get(name, 0) for name, sign in FLOWS.items())
+    figures["scaled_to_year_by"] = scale = YEAR_S / duration_s if duration_s else math.nan
+    figures["net_per_year"] = net * scale - (economics.upkeep_per_year or 0.0)
+    if economics.lifetime_years is not None and (rate := economics.discount_rate) is not None:
+        flywheels = sum(unit.table.count for unit in plant.units)
+        each = economics.investment_per_flywheel or 0.0
+        figures["investment"] = (economics.investment or 0.0) + flywheels * each
+        # Each year's net comes at that year's end.
+        years = economics.lifetime_years
+        annuity = -math.expm1(-years * math.log1p(rate)) / rate if rate else years
+        figures["net_present_value"] = figures["net_per_year"] * annuity - figures["investment"]
+    return figures
+
+
+def earns_too_much(figures: Mapping[str, Any]) -> bool:
+    """Whether the income is for more reserve than the plant may sell."""
+    return bool(
+        figures.get("reserve_income") and figures["reserve_kw"] > figures["eligible_reserve_kw"] * (1 + 1e-9)
+    )
+
+
+def money_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
+    if figures.get("net_per_year") is None:
+        return
+    text = f"The plant nets {say('net_per_year')} a year"
+    if "net_present_value" in figures:
+        text += f", and its net present value is {say('net_present_value')}"
+    scaled = (
+        f", scaled up from a run of {say('duration_s')}" if figures["scaled_to_year_by"] > 1 + 1e-9 else ""
+    )
+    yield None, f"{text}{scaled}."
+    if earns_too_much(figures):
+        yield (
+            False,
+            f"That income is for {say('reserve_kw')}, but only {say('eligible_reserve_kw')} is eligible.",
         )
-        figures["scaled_to_year_by"] = scale = YEAR_S / duration_s if duration_s else math.nan
-        figures["net_per_year"] = net * scale - (economics.upkeep_per_year or 0.0)
-        if economics.lifetime_years is not None and (rate := economics.discount_rate) is not None:
-            flywheels = sum(unit.table.count for unit in plan.units)
-            figures["investment"] = (economics.investment or 0.0) + flywheels * (
-                economics.investment_per_flywheel or 0.0
-            )
-            # Each year's net comes at that year's end.
-            years = economics.lifetime_years
-            annuity = -math.expm1(-years * math.log1p(rate)) / rate if rate else years
-            figures["net_present_value"] = figures["net_per_year"] * annuity - figures["investment"]
-        return figures

@@ -1,60 +1,179 @@
-"""The key figures, summed up slot by slot, so that no array need be kept and no cut into blocks shows."""
+"""The key figures of a run: which metrics it has, and what each of them is shown."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fwsim.jit import Records
+from fwsim.jit import Floats, Records, State, compiled
 from fwsim.metrics.battery import BatteryDuty
-from fwsim.metrics.delivery import Delivery
-from fwsim.metrics.eligibility import eligibility
-from fwsim.metrics.energy import EnergyBooks
-from fwsim.metrics.extremes import Courses
-from fwsim.metrics.money import Money
-from fwsim.metrics.values import Figures, plain
-from fwsim.model.slot import KINDS
-from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
-from fwsim.plant.state import PlantState
+from fwsim.metrics.block import Block, Columns
+from fwsim.metrics.charge import Charge
+from fwsim.metrics.delivery import Delivery, answers_kw
+from fwsim.metrics.eligibility import Eligibility
+from fwsim.metrics.energy import Energy
+from fwsim.metrics.extremes import AreaFrequency, SignalFrequency
+from fwsim.metrics.figure import Figures, Metric, declare, part_of, prefixed
+from fwsim.metrics.money import EnergyCost, Income, balance
+
+if TYPE_CHECKING:
+    from fwsim.planning.plan import Plan
+    from fwsim.planning.plant_plan import PlantPlan, ServicePlan
+
+RUN_FIGURES = declare(
+    service="Service", services="Stacked services", plants="Plants", duration_s="Duration", slots="Slots"
+)
+
+
+class Metrics:
+    """Those of one part of a run, whose name stands before their figures and their state."""
+
+    def __init__(self, name: str, metrics: list[Metric]) -> None:
+        self.name, self.metrics = name, metrics
+
+    @property
+    def state(self) -> State:
+        return prefixed(self.name, {key: kept for one in self.metrics for key, kept in one.state.items()})
+
+    def resume(self, saved: State) -> None:
+        own = part_of(self.name, saved)
+        self.metrics = [metric for metric in self.metrics if metric.resume(own)]
+
+    def add(self, block: Block, first: int) -> None:
+        for metric in self.metrics:
+            metric.add(block, first)
+
+    def values(self) -> Figures:
+        return {name: value for metric in self.metrics for name, value in metric.values().items()}
+
+
+class PlantTally:
+    """A plant with one service is judged as that service. With several, each is also judged by itself."""
+
+    def __init__(self, plant: "PlantPlan", columns: Columns, units: Records, batteries: Records) -> None:
+        self._plant, self.columns, self._units = plant, columns, units
+        self.delivery, self._charge = Delivery(plant, plant.stack, units), Charge(plant, units)
+        metrics = [Energy(units, batteries, plant.slot_s), self.delivery, self._charge, Eligibility(plant)]
+        if plant.table.battery:
+            metrics.append(BatteryDuty(plant.table.battery, batteries))
+        if plant.energy_price is not None:
+            metrics.append(EnergyCost(plant.energy_price, plant.slot_s))
+        self._services: list[Metrics] = []
+        if len(plant.services) == 1:
+            metrics += self._of_service(plant.services[0], self.delivery)
+        else:
+            for one in plant.services:
+                delivery = Delivery(plant, plant.stack.only(one.service), units)
+                name = ".".join(filter(None, [plant.name, one.label]))
+                self._services.append(Metrics(name, [delivery, *self._of_service(one, delivery)]))
+        self._own = Metrics(plant.name, metrics)
+        self.parts = [self._own, *self._services]
+
+    def _of_service(self, one: "ServicePlan", delivery: Delivery) -> Iterator[Metric]:
+        plant = self._plant
+        if one.kind == "frequency" and not plant.has_area:
+            yield SignalFrequency(plant.nominal_hz, plant.slot_s)
+        yield from one.service.metrics(plant)
+        if one.price is not None:
+            reserve_kw = plant.stack.reserve_of(one.service, plant.store.power_kw)
+            sold_kw = min(reserve_kw, plant.store.power_kw * (reserve_kw / plant.reserve_kw))
+            yield Income(one.price, plant.slot_s, sold_kw, delivery)
+
+    def add(self, whole: Block, block: Block, first: int) -> None:
+        """`block` is the plant's part of the `whole`."""
+        self._own.add(block, first)
+        if not self._services:
+            return
+        answer_kw = answers_kw(block.meter_kw, block.baseline_kw, self._plant.store.aux_kw)
+        shared_kw = _shared_out(block.asked_kw, answer_kw)
+        for n, metrics in enumerate(self._services):
+            column = self.columns.services.start + n
+            own = {name: getattr(whole, name)[:, column].copy() for name in ("signal", "coverage", "held_s")}
+            meter_kw = block.meter_kw - answer_kw + shared_kw[n]
+            metrics.add(
+                block._replace(request_kw=block.asked_kw[:, n].copy(), meter_kw=meter_kw, **own), first
+            )
+
+    def add_events(self, log: Records) -> None:
+        units = self.columns.units
+        self._charge.add_events(log[(log["unit"] >= units.start) & (log["unit"] < units.stop)])
+
+    def values(self, duration_s: float) -> Figures:
+        plant = self._plant
+        figures: Figures = {"service": "+".join(one.label for one in plant.services)} | self._own.values()
+        if self._services:
+            figures["services"] = [one.label for one in plant.services]
+        for one, metrics in zip(plant.services, self._services, strict=False):
+            own: Figures = {"service": one.service.name} | metrics.values()
+            if one.service.terms.has_reserve:
+                own["reserve_kw"] = one.service.reserve_kw
+            if "reserve_income" in own:
+                figures["reserve_income"] = figures.get("reserve_income", 0.0) + own["reserve_income"]
+            # The frequency is the plant's, whichever of its services acts on it.
+            figures |= {name: own.pop(name) for name in SignalFrequency.FIGURES if name in own}
+            figures |= prefixed(one.label, own)
+        return prefixed(plant.name, figures | balance(plant, figures, duration_s))
+
+
+@compiled
+def _shared_out(asked_kw: Floats, answer_kw: Floats) -> Floats:
+    """A row of answers for each service. Those that the plant falls short of share that in proportion."""
+    slots, services = asked_kw.shape
+    shared_kw = np.empty((services, slots))
+    for k in range(slots):
+        error_kw, short_kw, all_kw = answer_kw[k], 0.0, 0.0
+        for n in range(services):
+            error_kw -= asked_kw[k, n]
+        for n in range(services):
+            short_kw += abs(asked_kw[k, n]) * (asked_kw[k, n] * error_kw < 0)
+            all_kw += abs(asked_kw[k, n])
+        for n in range(services):
+            if short_kw:
+                share = abs(asked_kw[k, n]) * (asked_kw[k, n] * error_kw < 0) / short_kw
+            else:
+                share = abs(asked_kw[k, n]) / all_kw if all_kw else 1 / services
+            shared_kw[n, k] = asked_kw[k, n] + share * error_kw
+    return shared_kw
 
 
 class Tally:
-    """The key figures of one run so far. `state` is all that it remembers."""
+    """The key figures of one run so far. `units` and `batteries` are the records that its plants step."""
 
-    def __init__(self, plan: Plan, first: PlantState) -> None:
-        scenario, self._plan = plan.scenario, plan
-        self._delivery, self._books, self._courses = (
-            Delivery(plan, first),
-            EnergyBooks(plan, first),
-            Courses(plan),
+    def __init__(self, plan: "Plan", units: Records, batteries: Records) -> None:
+        self._plan = plan
+        self.plants = [
+            PlantTally(plant, columns, units[columns.units], batteries[columns.batteries])
+            for plant, columns in zip(plan.plants, plan.columns, strict=True)
+        ]
+        self._shared = Metrics(
+            "", [AreaFrequency(plan.nominal_hz, plan.slot_s)] if plan.scenario.area else []
         )
-        self._duty = BatteryDuty(scenario.battery, len(first.batteries)) if scenario.battery else None
-        self._money = Money(plan, scenario.economics) if scenario.economics else None
-        self.state: dict[str, Records] = {"arrivals": np.zeros(len(KINDS), np.int64)}
-        for part in (self._delivery, self._books, self._courses, self._duty, self._money):
-            self.state |= part.state if part else {}
+        self._parts = [self._shared, *(part for plant in self.plants for part in plant.parts)]
 
-    def add(self, block: Block) -> None:
-        first, judged = self._delivery.slots, self._delivery.add(block)
-        self._books.add(block)
-        self._courses.add(block)
-        if self._duty:
-            self._duty.add(block)
-        if self._money:
-            self._money.add(block, first, judged)
+    @property
+    def state(self) -> State:
+        return {name: kept for part in self._parts for name, kept in part.state.items()}
+
+    def resume(self, saved: State) -> None:
+        for part in self._parts:
+            part.resume(saved)
+
+    def add(self, whole: Block, parts: list[Block], first: int) -> None:
+        """`parts` has each plant's part of the `whole`."""
+        self._shared.add(whole, first)
+        for plant, block in zip(self.plants, parts, strict=True):
+            plant.add(whole, block, first)
 
     def add_events(self, log: Records) -> None:
-        self.state["arrivals"] += np.bincount(log["kind"], minlength=len(KINDS))
+        for plant in self.plants:
+            plant.add_events(log)
 
-    def figures(self, now: PlantState) -> Figures:
-        """All figures, for the plant as it stands after the last slot added."""
-        plan, slots = self._plan, self._delivery.slots
-        duration_s = slots * plan.slot_s
-        figures: Figures = {"service": plan.scenario.service.name, "duration_s": duration_s, "slots": slots}
-        figures |= self._books.figures(now, duration_s, self._delivery.at_meter)
-        figures |= self._delivery.figures(now.units) | eligibility(plan) | self._courses.figures()
-        if plan.units:
-            figures |= {f"{kind}_events": n for kind, n in zip(KINDS, self.state["arrivals"], strict=True)}
-        if self._duty:
-            figures |= self._duty.figures(now.batteries)
-        if self._money:
-            figures |= self._money.figures(duration_s, figures.get("battery_wear"))
-        return {name: plain(value) for name, value in figures.items()}
+    def values(self, slots: int) -> Figures:
+        """For the plants as they stand after the last of the `slots` added."""
+        plan, duration_s = self._plan, slots * self._plan.slot_s
+        figures: Figures = {"duration_s": duration_s, "slots": slots}
+        if plan.scenario.plant:
+            figures["plants"] = [plant.name for plant in plan.plants]
+        for plant in self.plants:
+            figures |= plant.values(duration_s)
+        return figures | self._shared.values()

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from numbers import Real
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fwsim.errors import AssumptionWarning, InputError, unknown
-from fwsim.jit import Floats, Records
+from fwsim.jit import Floats, Records, in_python
 from fwsim.model.constants import set_device, set_slot, set_soc
 from fwsim.model.slot import KINDS, METHODS, UNIT
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
@@ -38,10 +38,6 @@ class Books(NamedTuple):
     aux_kwh: float
 
 
-def _in_python(kernel: Callable[..., None]) -> Callable[..., None]:
-    return getattr(kernel, "py_func", kernel)  # NUMBA_DISABLE_JIT leaves the plain function.
-
-
 def check_spec(spec: object) -> None:
     if not isinstance(spec, FlywheelSpec):
         raise InputError(f"spec must be a FlywheelSpec such as fwsim.preset('beacon-25'), not {spec!r}")
@@ -56,9 +52,9 @@ def new_unit(spec: FlywheelSpec, slot_s: float, soc: float = 0.5, method: str = 
     if not (isinstance(soc, Real) and 0 <= soc <= 1):
         raise InputError(f"soc must be between 0 and 1, not {soc!r}")
     unit = SimpleNamespace(method=METHODS.index(method), times_empty=True)
-    _in_python(set_device)(unit, spec)
-    _in_python(set_soc)(unit, float(soc))
-    _in_python(set_slot)(unit, slot_s)
+    in_python(set_device)(unit, spec)
+    in_python(set_soc)(unit, float(soc))
+    in_python(set_slot)(unit, slot_s)
     return np.array([tuple(getattr(unit, name, 0.0) for name in UNIT.names or ())], UNIT)
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_type, within
 from fwsim.model.limits import NEVER, Outcome, through_limits
 from fwsim.model.pieces import (
     Weights,
@@ -42,6 +42,9 @@ UNIT = record_type(
     # 0 if nobody will read `empty_s`, which spares a search each time the wheel charges up from empty.
     times_empty="i8",
 )
+
+UNIT_STATE = ("energy_kwh", "memory_kw", "power_kw")
+UNIT_BOOKS = ("start_kwh", "drawn_kj", "delivered_kj", "full_s", "empty_s")
 
 
 class FreeSlot(NamedTuple):
@@ -88,6 +91,15 @@ def allowed_kw(unit: Record, command: float) -> float:
     if unit.energy_kwh < unit.energy_base_kwh:
         limit *= math.sqrt(unit.energy_kwh / unit.energy_base_kwh)
     return float(min(max(command, -limit), limit))
+
+
+@inlined
+def command_for_mean(unit: Record, wanted_kw: float) -> float:
+    """The command that makes up for the lag, so that the slot's mean is `wanted_kw` if the rating allows."""
+    if unit.lag_s >= unit.slot_s:  # Only eq. 10 has such a lag, and only where it does not hold.
+        return wanted_kw
+    command_kw = (wanted_kw * unit.slot_s - unit.memory_kw * unit.lag_s) / (unit.slot_s - unit.lag_s)
+    return within(command_kw, unit.rating_kw)
 
 
 @inlined

@@ -35,6 +35,10 @@ class BatteryTable(Schema):
     cycle_life: Annotated[list[tuple[Number, Number]], AfterValidator(_is_a_life)] | None = None
     bus: Bus | None = None
 
+    @property
+    def life(self) -> list[tuple[float, float]]:
+        return self.cycle_life or DEFAULT_CYCLE_LIFE
+
     def spec(self) -> FlywheelSpec:
         rate = -math.log1p(-self.self_discharge_percent_per_day / 100) / SECONDS_IN["d"]
         ratings = {"power_kw", "capacity_kwh", "charge_efficiency", "discharge_efficiency"}

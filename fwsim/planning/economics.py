@@ -1,12 +1,13 @@
 """The scenario's `[economics]` table. Published costs differ tenfold, so nothing in it has a default."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from fwsim.errors import InputError
-from fwsim.planning.feeds import Feed, Files, Timing, read, without_flags
+from fwsim.errors import InputError, unknown
+from fwsim.planning.feeds import Feed, Files, Opened, Timing, read, without_flags
 from fwsim.schema import NonNegative, Number, Positive, Schema
+from fwsim.services.stack import Stack
 
 PRICES = ("reserve_price_per_mw_h", "energy_price_per_mwh")
 
@@ -32,12 +33,24 @@ def _share_a_year(rate: Any) -> Any:
     return rate
 
 
+def is_by_service(price: Any) -> bool:
+    """Whether it is a table with a price for each of a plant's services."""
+    return isinstance(price, dict) and bool(price) and not price.keys() & PriceFile.model_fields.keys()
+
+
+def _one_or_each(price: Any) -> Any:
+    if is_by_service(price):
+        return {label: _number_or_file(one) for label, one in price.items()}
+    return _number_or_file(price)
+
+
 Price = Annotated[float | PriceFile, BeforeValidator(_number_or_file)]
+ReservePrice = Annotated[float | PriceFile | dict[str, float | PriceFile], BeforeValidator(_one_or_each)]
 
 
 class Economics(Schema):
     currency: Annotated[str, Field(max_length=20)] = ""
-    reserve_price_per_mw_h: Price | None = None
+    reserve_price_per_mw_h: ReservePrice | None = None
     energy_price_per_mwh: Price | None = None
     investment: NonNegative | None = None
     investment_per_flywheel: NonNegative | None = None
@@ -58,14 +71,60 @@ class Economics(Schema):
         return self
 
 
-def open_prices(economics: Economics | None) -> dict[str, Feed]:
-    """The prices that are files, by their key. A gap would be a price of 0, so it is refused."""
-    feeds = {}
-    for key in PRICES:
-        if isinstance(price := getattr(economics, key, None), PriceFile):
-            if price.gaps == "idle" and "gaps" in price.model_fields_set:
-                raise InputError(f'economics.{key}.gaps: a price cannot idle; choose "hold" or "error"')
-            strict = price.model_copy(update={"gaps": "hold" if price.gaps == "hold" else "error"})
-            with without_flags(f"a table such as {key} = {{ file = ..., ... }}"):
-                feeds[key] = read(price.file, strict, "price")
-    return feeds
+class Prices(NamedTuple):
+    """A plant's, with their files read."""
+
+    economics: Economics | None  # with those files named one by one
+    energy: float | Feed | None
+    reserves: dict[str, float | Feed]  # by the service's label
+
+    @property
+    def feeds(self) -> list[Feed]:
+        return [price for price in (*self.reserves.values(), self.energy) if isinstance(price, Feed)]
+
+
+def open_prices(economics: Economics | None, stack: Stack, opened: Opened) -> Prices:
+    if economics is None:
+        return Prices(None, None, {})
+    stated, (reserve_key, energy_key) = economics.reserve_price_per_mw_h, PRICES
+    reserves = {label: _opened(reserve_key, one, opened) for label, one in _by_label(stated, stack).items()}
+    each = {label: _settled(price) for label, price in reserves.items()}
+    settled: dict[str, Any] = {
+        reserve_key: each if isinstance(stated, dict) else next(iter(each.values()), None)
+    }
+    energy = None
+    if economics.energy_price_per_mwh is not None:
+        energy = _opened(energy_key, economics.energy_price_per_mwh, opened)
+        settled[energy_key] = _settled(energy)
+    return Prices(economics.model_copy(update=settled), energy, reserves)
+
+
+def _by_label(price: ReservePrice | None, stack: Stack) -> dict[str, float | PriceFile]:
+    if price is None:
+        return {}
+    sold = [label for label, one in zip(stack.labels, stack.services, strict=True) if one.terms.has_reserve]
+    if not sold:
+        name = " and ".join(stack.labels)
+        raise InputError(f"economics.reserve_price_per_mw_h: the service {name} sells no reserve")
+    if not isinstance(price, dict):
+        return dict.fromkeys(sold, price)
+    for label in price.keys() - sold:
+        raise unknown("reserve in economics.reserve_price_per_mw_h:", label, sold)
+    for label in sold - price.keys():
+        raise InputError(f"economics.reserve_price_per_mw_h has no price for {label}; give one, or 0")
+    return price
+
+
+def _opened(key: str, price: float | PriceFile, opened: Opened) -> float | Feed:
+    """A gap would be a price of 0, so it is refused."""
+    if not isinstance(price, PriceFile):
+        return price
+    if price.gaps == "idle" and "gaps" in price.model_fields_set:
+        raise InputError(f'economics.{key}.gaps: a price cannot idle; choose "hold" or "error"')
+    strict = price.model_copy(update={"gaps": "hold" if price.gaps == "hold" else "error"})
+    with without_flags(f"a table such as {key} = {{ file = ..., ... }}"):
+        return read(price.file, strict, "price", opened)
+
+
+def _settled(price: float | Feed) -> float | Timing:
+    return price.settled if isinstance(price, Feed) else price

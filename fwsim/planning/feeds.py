@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, StrictBool, model_validator
 
@@ -17,7 +17,9 @@ from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.signal import Source
 from fwsim.signals.synthetic import SHAPES, synthetic
 
-Kind = Literal["frequency", "regulation", "power"]
+Kind = Literal["frequency", "regulation", "power", "price"]
+Opened: TypeAlias = dict[Any, Any]
+"""The files and networks that a plan has read, so that one like it need not read them again."""
 SYNTHETIC_KEYS = ("synthetic", "seed", "peak_kw", "at_s")
 
 
@@ -98,6 +100,19 @@ class Feed:
     def start(self) -> datetime | None:
         return self.source.start and self.source.start + timedelta(seconds=self.playback.offset_s)
 
+    @property
+    def held_s(self) -> float:
+        """For how long its source holds each value. A synthetic frequency has one a second."""
+        return float(getattr(self.source, "period_s", 1.0))
+
+    @property
+    def settled(self) -> Timing:
+        """Its table with the files named one by one, so that a pattern cannot come to mean others."""
+        if not self.source.files:
+            return self.playback
+        kind = {"kind": self.source.kind} if isinstance(self.playback, Playback) else {}
+        return self.playback.model_copy(update={"file": list(self.source.files), **kind})
+
     def available(self, slot_s: float) -> float:
         """How many slots begin before the signal ends."""
         if self.playback.repeat or self.source.duration_s == math.inf:
@@ -116,11 +131,34 @@ class Feed:
         return (values if self._scale == 1 else values * self._scale), coverage
 
 
-def read(source: Any, playback: Timing, kind: str) -> Feed:
+class ReadAhead:
+    """A feed's slots, of which many are read at once: reading a few costs as much."""
+
+    def __init__(self, feed: Feed, slot_s: float, ahead: int = 2**14) -> None:
+        self.feed, self._slot_s, self._ahead = feed, slot_s, ahead
+        self._available = feed.available(slot_s)
+        self._held = range(0)
+
+    def slots(self, first: int, count: int) -> tuple[Floats, Floats]:
+        if first not in self._held or first + count > self._held.stop:
+            # Past its end, the signal itself refuses the slots asked for.
+            ahead = max(int(min(self._ahead, self._available - first)), count)
+            self._values, self._coverage = self.feed.slots(first, ahead, self._slot_s)
+            self._held = range(first, first + ahead)
+        rows = slice(first - self._held.start, first - self._held.start + count)
+        return self._values[rows], self._coverage[rows]
+
+
+def read(source: Any, playback: Timing, kind: str, opened: Opened | None = None) -> Feed:
     from fwsim.signals.reader import read_signal
 
     options = playback.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
-    return Feed(read_signal(source, kind, **options), playback)
+    if opened is None:
+        return Feed(read_signal(source, kind, **options), playback)
+    if (key := repr((source, kind, options))) not in opened:
+        signal = opened[key] = read_signal(source, kind, **options)
+        opened[repr((list(signal.files), signal.kind, options))] = signal  # as `Feed.settled` names it
+    return Feed(opened[key], playback)
 
 
 @contextmanager
@@ -135,10 +173,10 @@ def without_flags(table: str) -> Iterator[None]:
         raise type(error)(text + f", in {table}" * bool(changed)) from None
 
 
-def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0) -> Feed:
+def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0, opened: Opened | None = None) -> Feed:
     """`kind` and `seed` hold where the profile has none of its own."""
     if profile.synthetic is None:
-        return read(profile.file, profile, profile.kind or kind)
+        return read(profile.file, profile, profile.kind or kind, opened)
     seed = seed if profile.seed is None else profile.seed
     source = synthetic(
         profile.synthetic,

@@ -10,13 +10,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from fwsim.errors import InputError, MissingFileError, suggest
+from fwsim.errors import InputError, MissingFileError, suggest, unknown
 from fwsim.files import existing_file, sha256_of
 from fwsim.model.spec import FlywheelSpec
-from fwsim.planning.economics import PRICES
+from fwsim.planning.economics import PRICES, is_by_service
 from fwsim.planning.feeds import SYNTHETIC_KEYS, as_list
-from fwsim.planning.scenario import REPEATED_TABLES, Scenario
-from fwsim.services.services import SPECIAL_KEYS
+from fwsim.planning.scenario import REPEATED_TABLES, PlantTable, Scenario
+from fwsim.services.service import SERVICES, own_keys
 
 Table: TypeAlias = dict[str, Any]
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
@@ -71,14 +71,17 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
     return re.sub(r"\r\n?", "\n", text), None
 
 
-def read_tables(source: ScenarioSource) -> Table:
-    """The scenario as plain tables, not yet checked, with its file names made absolute."""
+def read_tables(source: ScenarioSource, own_controller: bool = False) -> Table:
+    """The scenario as plain tables, not yet checked, with its file names made absolute.
+
+    With `own_controller`, the caller has one to put in place of any that is named.
+    """
     if source is None or isinstance(source, Mapping):
-        return _anchored(copy.deepcopy(dict(source or {})), Path())
+        return _anchored(_vacated(copy.deepcopy(dict(source or {})), own_controller), Path())
     path = locate(source)
     text, inputs = text_of(path)
     try:
-        tables = tomllib.loads(text)
+        tables = _vacated(tomllib.loads(text), own_controller)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(path, text, str(error))}") from None
     return _anchored(tables, path.parent) if inputs is None else _from_archive(tables, path, inputs)
@@ -99,11 +102,48 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
     )
 
 
+def _tables(parent: Table, name: str) -> list[Table]:
+    """Those of that name, be they one or several. What is no table is left for the check to refuse."""
+    return [table for table in as_list(parent.get(name)) if isinstance(table, dict)]
+
+
+def plant_tables(tables: Table) -> list[Table]:
+    return [tables, *_tables(tables, "plant")]
+
+
+def service_tables(tables: Table) -> list[Table]:
+    return [service for plant in plant_tables(tables) for service in _tables(plant, "service")]
+
+
+def _signal_places(tables: Table) -> Iterator[tuple[Table, str]]:
+    """Where a price or a controller's further signal stands: its table and its key."""
+    for economics in (table for plant in plant_tables(tables) for table in _tables(plant, "economics")):
+        for key in economics.keys() & PRICES:
+            each = economics[key]
+            yield from ((each, label) for label in each) if is_by_service(each) else [(economics, key)]
+    for service in service_tables(tables):
+        yield from ((inputs, field) for inputs in _tables(service, "inputs") for field in inputs)
+
+
 def file_tables(tables: Table) -> Iterator[Table]:
-    economics = tables.get("economics")
-    prices = [economics.get(key) for key in PRICES] if isinstance(economics, dict) else []
-    others = [table for name in ("signal", "load", "pv", "network") for table in as_list(tables.get(name))]
-    yield from (table for table in (*others, *prices) if isinstance(table, dict) and "file" in table)
+    found = [table for plant in plant_tables(tables) for table in _tables(plant, "signal")]
+    found += [table for name in ("load", "pv", "network") for table in _tables(tables, name)]
+    found += [table[key] for table, key in _signal_places(tables)]
+    yield from (table for table in found if isinstance(table, dict) and "file" in table)
+
+
+def _vacated(tables: Table, own_controller: bool) -> Table:
+    services = service_tables(tables)
+    for service in services if own_controller else ():
+        if len(services) == 1 or "python" not in service:
+            for key in ("python", "params", "fingerprint"):
+                service.pop(key, None)
+    return tables
+
+
+def named_code(tables: Table) -> str | None:
+    """A controller that the scenario would have loaded, if there is one."""
+    return next((str(table["python"]) for table in service_tables(tables) if table.get("python")), None)
 
 
 def _anchored(tables: Table, folder: Path) -> Table:
@@ -118,11 +158,15 @@ def _anchored(tables: Table, folder: Path) -> Table:
             Path(glob.escape(str(folder.absolute()))) / Path(name).expanduser() if is_pattern else path
         )
 
-    if isinstance(economics := tables.get("economics"), dict):
-        for key in PRICES:
-            price = economics.get(key)
-            if isinstance(price, str | os.PathLike | list) and not re.fullmatch(r"-?\d+\.?\d*", str(price)):
-                economics[key] = {"file": price}
+    for table, key in _signal_places(tables):
+        if isinstance(table[key], str | os.PathLike | list) and not re.fullmatch(
+            r"-?\d+\.?\d*", str(table[key])
+        ):
+            table[key] = {"file": table[key]}
+    for service in service_tables(tables):
+        file, colon, name = str(service.get("python")).rpartition(":")
+        if file.endswith(".py"):
+            service["python"] = f"{(folder / Path(file).expanduser()).absolute()}{colon}{name}"
     for table in file_tables(tables):
         names = table["file"]
         table["file"] = [absolute(name) for name in names] if isinstance(names, list) else absolute(names)
@@ -131,9 +175,10 @@ def _anchored(tables: Table, folder: Path) -> Table:
 
 def _from_archive(tables: Table, path: Path, inputs: dict[str, str]) -> Table:
     """An archive travels: look for its inputs beside it, and start nothing on its word."""
-    if tables.get("simulator"):
+    if tables.get("simulator") or named_code(tables):
+        what = "other simulators to start" if tables.get("simulator") else "a controller's code to run"
         raise InputError(
-            f"{path} names other simulators to start, which fwsim never does on an archive's word; "
+            f"{path} names {what}, which fwsim never does on an archive's word; "
             f"write its scenario out with `fwsim init --from {path}`, read it, and run that"
         )
     tables.pop("remote", None)
@@ -166,11 +211,26 @@ def parse_value(text: str) -> Any:
 def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
     """`tables` with dotted keys set anew. A key of a repeated table sets all, unless it is numbered."""
     tables = copy.deepcopy(tables)
+    overrides = {_spelled_out(key, tables): value for key, value in overrides.items()}
     _drop_outdated(tables, overrides)
+    for number, plant in enumerate(_tables(tables, "plant")):
+        own = rf"plant\.(?:(?:{number}|{re.escape(str(plant.get('name')))})\.)?"
+        _drop_outdated(
+            plant, {re.sub(own, "", key, count=1): overrides[key] for key in overrides if re.match(own, key)}
+        )
     for key, value in overrides.items():
         _set(tables, key.split("."), copy.deepcopy(value), key)
         _anchored(tables, Path())
     return tables
+
+
+def _spelled_out(key: str, tables: Table) -> str:
+    """A key may begin with a plant's name."""
+    return (
+        f"plant.{key}"
+        if any(key.startswith(f"{one.get('name')}.") for one in _tables(tables, "plant"))
+        else key
+    )
 
 
 def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
@@ -181,12 +241,11 @@ def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
             signal.pop(key, None)
         tables.pop("duration_s", None)
         tables.pop("description", None)
-    if isinstance(service, dict) and overrides.get("service.name", service.get("name")) != service.get(
-        "name"
-    ):
+    name = overrides.get("service.name", "custom" if "service.python" in overrides else None)
+    if isinstance(service, dict) and name not in (None, service.get("name")):
         tables.pop("description", None)
-        for key in [key for key in service if SPECIAL_KEYS.get(key) not in (None, overrides["service.name"])]:
-            del service[key]
+        for key in {"name", *(key for other in SERVICES if other != name for key in own_keys(other))}:
+            service.pop(key, None)
     if isinstance(service, dict):
         for key in _outdated_recharging(service, overrides):
             service.pop(key, None)
@@ -220,6 +279,12 @@ _REPLACES = {
 }
 
 
+def _names_of(entry: Any, number: int) -> list[str]:
+    """By which a key may choose one of several tables."""
+    name, direction = (entry.get("name"), entry.get("direction")) if isinstance(entry, dict) else (None, None)
+    return [str(number), *([str(name), f"{name}-{direction}"] if name else [])]
+
+
 def _set(table: Any, path: list[str], value: Any, key: str) -> None:
     name, *rest = path
     if not isinstance(table, dict):
@@ -228,10 +293,14 @@ def _set(table: Any, path: list[str], value: Any, key: str) -> None:
         table[name] = value
         return
     entries = as_list(table.setdefault(name, {}))
-    if name in REPEATED_TABLES and rest[0].isdecimal() and len(rest) > 1:
-        if int(rest[0]) >= len(entries):
+    if name in REPEATED_TABLES and len(rest) > 1:
+        if rest[0].isdecimal() and int(rest[0]) >= len(entries):
             raise InputError(f"cannot set {key}: [[{name}]] is numbered from 0 to {len(entries) - 1}")
-        entries, rest = [entries[int(rest[0])]], rest[1:]
+        chosen = [entry for number, entry in enumerate(entries) if rest[0] in _names_of(entry, number)]
+        if chosen:
+            entries, rest = chosen, rest[1:]
+        elif name == "plant" and rest[0] not in PlantTable.model_fields:
+            raise unknown("plant", rest[0], [str(entry.get("name")) for entry in _tables(table, name)])
     for entry in entries:
         _set(entry, rest, value, key)
 
@@ -241,15 +310,24 @@ def validated(tables: Table, where: str = "") -> Scenario:
         return Scenario.parse(tables, where)
     except InputError as error:
         lone = [name for name in REPEATED_TABLES if len(as_list(tables.get(name))) == 1]
-        raise InputError(re.sub(rf"\b({'|'.join(lone) or '$^'})\.0\b", r"\1", str(error))) from None
+        raise InputError(re.sub(rf"(?<![\w.])({'|'.join(lone) or '$^'})\.0\b", r"\1", str(error))) from None
 
 
 def load_scenario(
-    source: ScenarioSource, overrides: Mapping[str, Any] | None = None, own_network: bool = False
+    source: ScenarioSource,
+    overrides: Mapping[str, Any] | None = None,
+    own_network: bool = False,
+    controller: Any = None,
+    from_connection: bool = False,
 ) -> Scenario:
-    """With `own_network`, the caller has a pandapower object to put in place of any that is named."""
+    """The caller may have its `own_network` or a `controller`, to put in place of any that is named."""
     where = str(source) if isinstance(source, str | os.PathLike) and not overrides else ""
-    tables = overridden(read_tables(source), overrides or {})
+    tables = overridden(read_tables(source, controller is not None), overrides or {})
+    if from_connection and (code := named_code(tables)):
+        raise InputError(
+            f"the scenario names the controller {code}, and fwsim never runs code on a connection's word; "
+            "start PlantSim in the world's own process"
+        )
     if own_network and isinstance(network := tables.setdefault("network", {}), dict):
         for key in (*_NETWORK_ORIGINS, "params"):
             network.pop(key, None)

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterator
 
 from fwsim.errors import AssumptionWarning
+from fwsim.model.losses import cover_of_spec_kw, top_loss_kw
 from fwsim.model.records import broken_assumption
-from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.planning.plan import Plan
+from fwsim.planning.plant_plan import PlantPlan
 from fwsim.planning.stability import swings_up
 from fwsim.services.recharge import most_kw, period_slots
-from fwsim.services.services import Law, Trades
-from fwsim.signals.signal import Signal
+from fwsim.services.terms import Trades
 
 
 def notes_on(plan: Plan) -> list[str]:
@@ -19,18 +19,12 @@ def notes_on(plan: Plan) -> list[str]:
     doubts = list(_doubts(plan))
     for doubt in doubts:
         warnings.warn(doubt, AssumptionWarning, stacklevel=3)
-    return list(
-        dict.fromkeys(
-            [
-                *_on_signals(plan),
-                *_on_service(plan),
-                *_on_rule(plan),
-                *_on_steps(plan),
-                *_on_costs(plan),
-                *doubts,
-            ]
-        )
-    )
+    on_plants = [
+        f"plant {plant.name!r}: {note}" if plant.name else note
+        for plant in plan.plants
+        for note in (*_on_services(plant), *_on_rule(plant), *_on_costs(plant))
+    ]
+    return list(dict.fromkeys([*_on_signals(plan), *on_plants, *_on_steps(plan), *doubts]))
 
 
 def _on_signals(plan: Plan) -> Iterator[str]:
@@ -43,61 +37,49 @@ def _on_signals(plan: Plan) -> Iterator[str]:
     lengths_s = {feed.source.duration_s for feed in plan.feeds if feed.available(plan.slot_s) < math.inf}
     if plan.slots and len(lengths_s) > 1:
         yield f"the files differ in length; the run lasts {plan.slots * plan.slot_s:.10g} s"
-    if (plan.loads or plan.pv) and plan.acts_on == "signal" and not (scenario.area or scenario.network):
+    seen = plan.sees_a_load or any(one.acts_on != "signal" for one in plan.services)
+    if (plan.loads or plan.pv) and not (seen or scenario.area or scenario.network):
         yield "loads and PV do nothing here: the service acts on [signal], and there is no grid"
 
 
-def _on_service(plan: Plan) -> Iterator[str]:
-    settings, service = plan.scenario.service, plan.scenario.service.service
-    rating_kw, reserve_kw = plan.whole.power_kw, plan.reserve_kw
+def _on_services(plant: PlantPlan) -> Iterator[str]:
+    stack, rating_kw, reserve_kw = plant.stack, plant.store.power_kw, plant.reserve_kw
+    stated = any(one.reserve_kw for one in stack.services)
     if reserve_kw > rating_kw * (1 + 1e-9):
         yield f"the reserve of {reserve_kw:g} kW is above the plant's rating of {rating_kw:g} kW"
-    if settings.manages and service.holds_reserve and settings.reserve_kw is None:
+    if stack.manages and stack.holds_reserve and not stated:
         share = reserve_kw / rating_kw
         yield f"the reserve is {reserve_kw:g} kW, {share:.0%} of the rating; the rest manages SoC"
-    elif settings.manages and not service.one_way and settings.reserve_kw and reserve_kw >= rating_kw:
+    elif stack.manages and stated and not stack.free_kw(plant.store):
         yield "the reserve leaves no power free, so SoC is not managed; lower --reserve-kw"
-    elif settings.manages and service.law == Law.GIVEN:
-        yield "a controller function has the whole rating, so SoC is not managed unless the function does so"
-    if not (plan.battery and plan.units):  # A battery keeps its flywheels at the target in any case.
-        if not settings.manages and (settings.target_soc is not None or settings.soc_time_s is not None):
+    if not (plant.battery and plant.units):  # A battery keeps its flywheels at the target in any case.
+        if not stack.manages and (stack.target_soc is not None or stack.soc_time_s is not None):
             yield "target_soc and soc_time_s do nothing without manage_soc"
-        elif settings.rule and settings.soc_time_s is not None:
+        elif stack.rule and stack.soc_time_s is not None:
             yield 'soc_time_s belongs to instant steering, and does nothing with recharge = "operator"'
-    lags = any(unit.spec.t_cont_s for unit in plan.units)
-    periods_s = [feed.source.period_s for feed in plan.feeds if isinstance(feed.source, Signal)]
-    if service.law == Law.PEAK and lags and min(periods_s, default=0) >= 10 * plan.slot_s:
-        yield (
-            "the load jumps from row to row, and the peak counts the part of each jump that passes before "
-            f"the flywheel responds; for the peak of the rows' means, give --set slot_s={min(periods_s):g}"
-        )
-    if service.law == Law.SMOOTH and lags and not settings.ramp_margin:
-        yield (
-            "a part of each jump passes before the flywheel responds, and counts as a violation; "
-            "to aim under the limit, give --set service.ramp_margin=0.25"
-        )
+    for service in stack.services:
+        yield from service.notes(plant)
 
 
-def _on_rule(plan: Plan) -> Iterator[str]:
-    settings, whole, rule = plan.scenario.service, plan.whole, plan.scenario.service.rule
+def _on_rule(plant: PlantPlan) -> Iterator[str]:
+    stack, rule = plant.stack, plant.stack.rule
     if rule is None:
         return
-    held_kwh = whole.energy_min_kwh + settings.aim_soc * whole.capacity_kwh
-    loss_kw = held_kwh * SECONDS_PER_HOUR / (whole.t_loss_s * whole.charge_efficiency)
-    if 0 < (allowed_kw := most_kw(settings, whole)) < loss_kw:
+    loss_kw = cover_of_spec_kw(plant.store, stack.aim_soc)
+    if 0 < (allowed_kw := most_kw(stack, plant.store)) < loss_kw:
         yield (
             f"the plant may recharge with {allowed_kw:.3g} kW at most, which is less than "
             f"its standing loss of {loss_kw:.3g} kW"
         )
     if isinstance(rule, Trades):
-        if not math.isclose(block_s := period_slots(rule, plan.slot_s) * plan.slot_s, rule.block_s):
+        if not math.isclose(block_s := period_slots(rule, plant.slot_s) * plant.slot_s, rule.block_s):
             yield f"at these slots, a block of the baseline lasts {block_s:g} s and not {rule.block_s:g} s"
-        if settings.lead_s is not None and settings.lead_s < rule.lead_s:
-            yield f"lead_s is {settings.lead_s:g} s, where an operator is likely to ask for {rule.lead_s:g} s"
+        if stack.lead_s is not None and stack.lead_s < rule.lead_s:
+            yield f"lead_s is {stack.lead_s:g} s, where an operator is likely to ask for {rule.lead_s:g} s"
 
 
-def _on_costs(plan: Plan) -> Iterator[str]:
-    battery, economics = plan.scenario.battery, plan.scenario.economics
+def _on_costs(plant: PlantPlan) -> Iterator[str]:
+    battery, economics = plant.table.battery, plant.table.economics
     if battery and battery.cycle_life is None:
         yield (
             "the battery's wear is by a default curve, that of Xu, Zhao, Zheng, Litvinov and Kirschen "
@@ -106,7 +88,7 @@ def _on_costs(plan: Plan) -> Iterator[str]:
     if economics is None:
         return
     keys = ["energy_price_per_mwh", "upkeep_per_year"]
-    keys += ["reserve_price_per_mw_h"] * plan.scenario.service.service.has_reserve
+    keys += ["reserve_price_per_mw_h"] * plant.stack.has_reserve
     keys += ["battery_replacement_cost"] * bool(battery)
     if missing := [key for key in keys if getattr(economics, key) is None]:
         yield f"the yearly net leaves out what [economics] does not give: {', '.join(missing)}"
@@ -129,14 +111,14 @@ def _doubts(plan: Plan) -> Iterator[str]:
     if first := next(filter(None, broken), None):
         yield first
     for name, spec, _ in plan.units:
-        loss_kw = spec.energy_max_kwh * SECONDS_PER_HOUR / spec.t_loss_s
+        loss_kw = top_loss_kw(spec)
         if loss_kw > spec.power_kw:
             yield (
                 f"{name!r} would lose {loss_kw:.4g} kW at top speed, more than its rating of "
                 f"{spec.power_kw:.4g} kW; check the unit of t_loss_s or standby_loss_kw"
             )
             break
-    if plan.acts_on == "area" and swings_up(plan):
+    if plan.scenario.area and swings_up(plan):
         yield (
             f"the frequency loop is unstable at slots of {plan.slot_s:g} s, so the plant will swing "
             "between its limits; use a shorter slot, or a lower gain"

@@ -1,69 +1,66 @@
 """A scenario made ready to run: files read, defaults settled, and every mistake found before slot one."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
-import numpy as np
 import tomli_w
 
 from fwsim.errors import InputError
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.network import Grid, open_grid
-from fwsim.model.spec import FlywheelSpec
-from fwsim.planning.battery import BatteryTable
-from fwsim.planning.economics import open_prices
-from fwsim.planning.feeds import Feed, Playback, Timing, open_feed, without_flags
-from fwsim.planning.scenario import FlywheelTable, Injection, Scenario, Simulator
-from fwsim.plant.dispatch import as_one
-from fwsim.schema import Schema, whole_slots
-from fwsim.services.laws import ControlFunction
-from fwsim.services.services import SERVICE_FOR, Law
-from fwsim.services.settings import ServiceSettings
+from fwsim.metrics.block import Columns, Widths
+from fwsim.planning.feeds import Feed, Opened, open_feed, without_flags
+from fwsim.planning.plant_plan import PlantPlan, ServicePlan, Unit, plan_plant
+from fwsim.planning.scenario import Injection, PlantTable, Scenario, Simulator
+from fwsim.schema import whole_slots
+from fwsim.services.custom import with_controller
 
 MAX_SLOTS = 10**11
-
-Table = TypeVar("Table", bound=Schema)
-
-
-class Unit(NamedTuple):
-    """One column of the results."""
-
-    name: str
-    spec: FlywheelSpec
-    table: FlywheelTable
 
 
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario  # with its defaults settled
-    slots: int  # 0 while a world outside has not said how long it runs
-    signal: Feed | None
+    plants: list[PlantPlan]
     loads: list[Feed]
     pv: list[Feed]
-    prices: dict[str, Feed]
-    kind: str | None  # of what the service acts on
-    nominal_hz: float
     grid: Grid | None
     bus_indices: dict[int | str | None, int]  # by what the scenario calls them
-    function: ControlFunction | None
+    controller: Any  # as a user gave it
+    opened: Opened
+    slots: int = 0  # 0 while a world outside has not said how long it runs
+    first_slot: int = 0  # of the signals, for a run that goes on from a saved state
 
     @property
     def slot_s(self) -> float:
         return self.scenario.slot_s
 
     @property
+    def nominal_hz(self) -> float:
+        return self.plants[0].nominal_hz
+
+    @property
+    def units(self) -> list[Unit]:
+        """Of all plants, as are the `services`."""
+        return [unit for plant in self.plants for unit in plant.units]
+
+    @property
+    def services(self) -> list[ServicePlan]:
+        return [service for plant in self.plants for service in plant.services]
+
+    @property
     def feeds(self) -> list[Feed]:
-        return [*filter(None, [self.signal]), *self.loads, *self.pv]
+        return [*(feed for plant in self.plants for feed in plant.feeds), *self.loads, *self.pv]
 
     @property
     def played(self) -> list[Feed]:
         """All that is read over the run."""
-        return [*self.feeds, *self.prices.values()]
+        return [*self.feeds, *(feed for plant in self.plants for feed in plant.prices.feeds)]
 
     @property
     def demands(self) -> list[Injection | Simulator]:
@@ -71,57 +68,45 @@ class Plan:
         scenario = self.scenario
         return [*scenario.load, *scenario.pv, *(other for other in scenario.simulator if other.feeds_power)]
 
-    @property
-    def acts_on(self) -> str:
-        return _acts_on(self.scenario)
-
-    @property
-    def load_sign(self) -> float:
-        """What a load is to the service: smoothing acts on generation."""
-        return -1.0 if self.scenario.service.service.law == Law.SMOOTH else 1.0
-
-    @property
-    def idle_signal(self) -> float:
-        """What stands for the signal where there is none."""
-        return self.nominal_hz if self.kind == "frequency" else 0.0
+    @cached_property
+    def columns(self) -> list[Columns]:
+        """Each plant's, in a block."""
+        columns, starts = [], [0, 0, 0]
+        for number, plant in enumerate(self.plants):
+            counts = len(plant.units), plant.batteries, len(plant.services)
+            stops = [start + count for start, count in zip(starts, counts, strict=True)]
+            units, batteries, services = map(slice, starts, stops)
+            columns.append(Columns(units, batteries, services, number))
+            starts = stops
+        return columns
 
     @cached_property
-    def units(self) -> list[Unit]:
-        return _units(self.scenario)
-
-    @cached_property
-    def battery(self) -> FlywheelSpec | None:
-        return self.scenario.battery.spec() if self.scenario.battery else None
-
-    @property
-    def specs(self) -> list[FlywheelSpec]:
-        """Each flywheel unit, and then the battery."""
-        return [*(unit.spec for unit in self.units), *filter(None, [self.battery])]
-
-    @cached_property
-    def whole(self) -> FlywheelSpec:
-        """The plant as one store."""
-        return as_one(self.specs, self.scenario.service.aim_soc)
+    def widths(self) -> Widths:
+        units, batteries, services, _ = self.columns[-1]
+        areas, inputs = 2 if self.scenario.area else 0, sum(len(one.inputs) for one in self.services)
+        return Widths(
+            units.stop, batteries.stop, areas, len(self.demands), inputs, services.stop, len(self.plants)
+        )
 
     @property
-    def reserve_kw(self) -> float:
-        return self.scenario.service.reserve_for(self.whole.power_kw)
+    def sees_a_load(self) -> bool:
+        """Whether a load counts even where it is no service's signal."""
+        return any(one.service.terms.kind is None for one in self.services)
 
     @property
-    def shares(self) -> list[float]:
-        """Each flywheel unit's share of their rating."""
-        rating_kw = math.fsum(unit.spec.power_kw for unit in self.units)
-        return [unit.spec.power_kw / rating_kw for unit in self.units]
-
-    @property
-    def start(self) -> datetime | None:
+    def signals_start(self) -> datetime | None:
         starts = [*(feed.start for feed in self.feeds), self.grid.start if self.grid else None]
         return next(filter(None, starts), None)
 
     @property
+    def start(self) -> datetime | None:
+        return self.signals_start and self.signals_start + timedelta(seconds=self.first_slot * self.slot_s)
+
+    @property
     def clock_s(self) -> float:
-        """How far into an hour the run starts, as far as that is known."""
-        return 60 * start.minute + start.second + start.microsecond / 1e6 if (start := self.start) else 0.0
+        """How far into an hour the signals start, as far as that is known."""
+        start = self.signals_start
+        return 60 * start.minute + start.second + start.microsecond / 1e6 if start else 0.0
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -133,14 +118,21 @@ class Plan:
     def toml(self) -> str:
         return tomli_w.dumps(self.scenario.model_dump(exclude_unset=True, exclude_none=True))
 
+    @property
+    def unresumable(self) -> str | None:
+        """What holds a state that cannot be saved, if anything."""
+        parts = [f"the foreign simulator {other.name!r}" for other in self.scenario.simulator]
+        services = (one.service.unresumable for one in self.services)
+        return next(filter(None, [*parts, *services, self.grid.unresumable if self.grid else None]), None)
+
     def with_units_of(self, scenario: Scenario) -> "Plan":
-        """The plan for a scenario that differs only in its plant and reserve, with no file read again."""
-        return replace(self, scenario=scenario)
+        """The plan for a changed copy of its own scenario, with no file read again."""
+        return make_plan(scenario, opened=self.opened, net=self.opened.get("net"))
 
     def lasting(self, duration_s: float | None) -> "Plan":
         """The plan for a run of this length, or of that of its files."""
         scenario = self.scenario.model_copy(update={"duration_s": duration_s})
-        slots = _slots(scenario, self.played, self.grid)
+        slots = _slots(scenario, self.played, self.grid, self.first_slot)
         if scenario.network and whole_slots(scenario.network.step_s, self.slot_s, "network.step_s") > slots:
             raise InputError(f"the run is shorter than one network.step_s ({scenario.network.step_s:g} s)")
         scenario = scenario.model_copy(update={"duration_s": duration_s or slots * self.slot_s})
@@ -148,54 +140,90 @@ class Plan:
 
 
 def make_plan(
-    scenario: Scenario, function: ControlFunction | None = None, *, net: Any = None, coupled: bool = False
+    scenario: Scenario,
+    controller: Any = None,
+    *,
+    net: Any = None,
+    coupled: bool = False,
+    opened: Opened | None = None,
 ) -> Plan:
     """`net` is a pandapower network. A `coupled` plan gets its length, and inputs, from outside."""
     _check_setting(scenario, coupled)
-    seed = scenario.seed
-    wanted = scenario.service.service.kind
-    signal = open_feed(scenario.signal, wanted or "frequency", seed) if scenario.signal else None
+    opened = {} if opened is None else opened
     with without_flags("its [[load]] or [[pv]]"):
         injections = [
-            open_feed(p, "power", 1000 * seed + k) for k, p in enumerate(scenario.load + scenario.pv, 1)
+            open_feed(table, "power", 1000 * scenario.seed + k, opened)
+            for k, table in enumerate(scenario.load + scenario.pv, 1)
         ]
     loads, pv = injections[: len(scenario.load)], injections[len(scenario.load) :]
-    prices = open_prices(scenario.economics)
-
-    kind = {"area": "frequency", "net load": "power"}.get(_acts_on(scenario), wanted)
-    kind = signal.source.kind if signal else kind
-    service = _service(scenario, kind, function, coupled)
-    grid_hz = (scenario.area or (signal and signal.source) or service).nominal_hz
-    nominal_hz = service.nominal_for(grid_hz)
-    economics = scenario.economics
-    if economics and economics.reserve_price_per_mw_h is not None and not service.service.has_reserve:
-        raise InputError(f"economics.reserve_price_per_mw_h: the service {service.name} sells no reserve")
+    plants = []
+    for name, table in _controlled(scenario.plants, controller).items():
+        with _naming(name):
+            plants.append(plan_plant(name, table, scenario, injections, opened, coupled))
+    if scenario.remote and (scenario.plant or len(plants[0].services) > 1 or plants[0].stack.whole_plant):
+        raise InputError(
+            "[remote] takes the plant apart into a controller for each unit, so it is for one plant with one "
+            "service that needs no view of the whole; to move the whole plant, use PlantSim"
+        )
 
     for name in ("record_every_s", "coupling_step_s"):
         if step_s := getattr(scenario, name):
             whole_slots(step_s, scenario.slot_s, name)
-    grid = open_grid(scenario.network, net) if scenario.network else None
+    grid = _grid(scenario, net, opened)
     buses = {bus: grid.bus_index(bus, key) for key, bus in scenario.buses().items()} if grid else {}
 
-    battery_keys = BatteryTable.model_fields.keys() - {"cycle_life", "bus"}
     changes: dict[str, Any] = {
         "slot_s": scenario.slot_s,
         "engine": scenario.engine or ("mosaik" if scenario.mosaik_parts else "simpy"),
-        "seed": seed,
-        "service": _pinned(service, () if service.curve else service.service.keys),
-        "area": scenario.area and _pinned(scenario.area, AreaSettings.model_fields),
+        "seed": scenario.seed,
+        "area": scenario.area and scenario.area.pinned(AreaSettings.model_fields),
         "network": scenario.network.settled(grid) if scenario.network and grid else None,
-        "flywheel": [
-            _pinned(p.spelled_out(), ("preset", "count", "soc", "method")) for p in scenario.flywheel
-        ],
-        "battery": scenario.battery and _pinned(scenario.battery, battery_keys),
-        "economics": economics and economics.model_copy(update={k: _settled(f) for k, f in prices.items()}),
-        "signal": _settled(signal) if signal else None,
-        **{name: [_settled(feed) for feed in part] for name, part in (("load", loads), ("pv", pv)) if part},
+        **{name: [feed.settled for feed in part] for name, part in (("load", loads), ("pv", pv)) if part},
     }
-    settled = scenario.model_copy(update=changes)
-    plan = Plan(settled, 0, signal, loads, pv, prices, kind, nominal_hz, grid, buses, function)
+    if scenario.plant:
+        changes["plant"] = [plant.table for plant in plants]
+    else:
+        changes |= {key: getattr(plants[0].table, key) for key in PlantTable.model_fields}
+    plan = Plan(scenario.model_copy(update=changes), plants, loads, pv, grid, buses, controller, opened)
     return plan if coupled else plan.lasting(scenario.duration_s)
+
+
+@contextmanager
+def _naming(plant: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not plant:
+            raise
+        raise type(error)(f"plant {plant!r}: {error}") from None
+
+
+def _controlled(plants: dict[str, PlantTable], controller: Any) -> dict[str, PlantTable]:
+    """A user's controller takes the place of the only service, or else of each that is kept open for it."""
+    if controller is None:
+        return plants
+    services = [one for table in plants.values() for one in table.service]
+    places = services if len(services) == 1 else [one for one in services if one.awaits_controller]
+    if not places:
+        raise InputError(
+            'the scenario has several services; give the controller its place as name = "custom"'
+        )
+
+    def filled(table: PlantTable) -> PlantTable:
+        own = [with_controller(one, controller) if one in places else one for one in table.service]
+        return table.model_copy(update={"service": own})
+
+    return {name: filled(table) for name, table in plants.items()}
+
+
+def _grid(scenario: Scenario, net: Any, opened: Opened) -> Grid | None:
+    if (network := scenario.network) is None:
+        return None
+    if (key := repr(network)) not in opened:
+        grid = opened[key] = open_grid(network, net)
+        opened |= {repr(network.settled(grid)): grid, "net": net}
+    found: Grid = opened[key]
+    return found
 
 
 def _check_setting(scenario: Scenario, coupled: bool) -> None:
@@ -204,59 +232,21 @@ def _check_setting(scenario: Scenario, coupled: bool) -> None:
             f"[{scenario.mosaik_parts[0]}] is for `fwsim run`; a plant that is stepped from outside gets its "
             "inputs from there"
         )
+    if coupled and scenario.plant:
+        raise InputError(
+            "[[plant]] is for `fwsim run`; to step plants from outside, give each its own scenario"
+        )
     if scenario.voltage_control and coupled and scenario.network:
         raise InputError("[voltage_control] gets its voltage from outside here, so leave out the [network]")
-    if scenario.voltage_control and not coupled and not scenario.network:
+    if (
+        any(plant.voltage_control for plant in scenario.plants.values())
+        and not coupled
+        and not scenario.network
+    ):
         raise InputError("[voltage_control] needs a [network] to get its voltage from")
 
 
-def _acts_on(scenario: Scenario) -> str:
-    """Where the service gets its signal."""
-    if scenario.signal or scenario.fed("signal"):
-        return "signal"
-    if scenario.area and scenario.service.service.kind != "power":
-        return "area"
-    return "net load" if scenario.load or scenario.pv or scenario.fed("load", "pv") else "outside"
-
-
-def _service(
-    scenario: Scenario, kind: str | None, function: ControlFunction | None, coupled: bool
-) -> ServiceSettings:
-    acts_on, name = _acts_on(scenario), scenario.service.name
-    if function:
-        kept = scenario.service.model_dump(
-            include={"nominal_hz", "manage_soc", "recharge", "dispatch", "target_soc", "soc_time_s"},
-            exclude_none=True,
-            exclude_unset=True,
-        )
-        return ServiceSettings.parse({"name": "custom", **kept})
-    if name == "custom":
-        raise InputError("the service 'custom' needs a function: fwsim.run(scenario, controller=function)")
-    if acts_on == "outside" and not coupled:
-        raise InputError(
-            "there is no signal: give --frequency, --regulation or --power FILE, or a scenario like fcr-day"
-        )
-    if scenario.signal and scenario.fed("signal"):
-        raise InputError("the service has two signals: [signal], and a simulator that feeds one")
-    if name is None and not scenario.signal and acts_on not in ("area", "outside"):
-        raise InputError("service.name is missing, and there is no [signal] or [area] to tell it from")
-    given = scenario.service.model_dump(exclude_unset=True)
-    settings = ServiceSettings.parse(given | {"name": name or SERVICE_FOR[kind or "frequency"]}, "service")
-    service = settings.service
-    if service.kind != kind:
-        raise InputError(
-            f"the service {settings.name} acts on a {service.kind} signal, but this one is a {kind}"
-        )
-    if acts_on == "net load" and service.law == Law.FOLLOW:
-        raise InputError(
-            "follow needs its schedule as [signal]; on loads and PV, use peak-shaving or smoothing"
-        )
-    if acts_on == "signal" and scenario.area and kind == "frequency":
-        raise InputError("there are two frequencies, from [area] and from the signal; drop one")
-    return settings
-
-
-def _slots(scenario: Scenario, feeds: list[Feed], grid: Grid | None) -> int:
+def _slots(scenario: Scenario, feeds: list[Feed], grid: Grid | None, first: int) -> int:
     slot_s = scenario.slot_s
     # A price tells the run's length only where no signal does.
     finite = [feed for feed in feeds if feed.source.duration_s < math.inf]
@@ -275,49 +265,15 @@ def _slots(scenario: Scenario, feeds: list[Feed], grid: Grid | None) -> int:
     if slots > MAX_SLOTS:
         raise InputError(f"the run has more than the limit of {MAX_SLOTS:,} slots; use longer ones")
     for feed in feeds:
-        if slots > feed.available(slot_s):
+        if first + slots > feed.available(slot_s):
             raise InputError(
                 f"{', '.join(feed.source.files)} lasts {feed.source.duration_s:.10g} s, but the run needs "
-                f"{feed.playback.offset_s + slots * slot_s:.10g} s of it; shorten the run, "
+                f"{feed.playback.offset_s + (first + slots) * slot_s:.10g} s of it; shorten the run, "
                 "or ask for --repeat (repeat = true)"
             )
-    if grid and profiled is not None and slots > profiled:
+    if grid and profiled is not None and first + slots > profiled:
         raise InputError(
             f"the network's profiles last {grid.duration_s:.10g} s, but the run needs "
-            f"{slots * slot_s:.10g} s; shorten the run with --duration"
+            f"{(first + slots) * slot_s:.10g} s; shorten the run with --duration"
         )
     return int(slots)
-
-
-def _settled(feed: Feed) -> Timing:
-    """With its files named one by one, so that a pattern cannot come to mean others."""
-    if not feed.source.files:
-        return feed.playback
-    kind = {"kind": feed.source.kind} if isinstance(feed.playback, Playback) else {}
-    return feed.playback.model_copy(update={"file": list(feed.source.files), **kind})
-
-
-def _pinned(table: Table, keys: Iterable[str]) -> Table:
-    """With `keys` set even to their defaults, so that the archive's scenario states them."""
-    return table.model_copy(update={key: getattr(table, key) for key in keys})
-
-
-def _units(scenario: Scenario) -> list[Unit]:
-    units = []
-    for index, table in enumerate(scenario.flywheel):
-        if not table.count:
-            continue
-        name = table.name or ("flywheel" if len(scenario.flywheel) == 1 else f"flywheel-{index}")
-        spec = table.spec()
-        factors = (
-            np.random.default_rng([scenario.seed, index]).uniform(-1, 1, (table.copies, 3)) * table.spread
-        )
-        for copy, (size, capacity, loss) in enumerate((1 + factors).tolist()):
-            varied = spec.scaled(size).replace(
-                capacity_kwh=spec.capacity_kwh * capacity, t_loss_s=spec.t_loss_s * loss
-            )
-            units.append(Unit(name if table.copies == 1 else f"{name}-{copy}", varied, table))
-    for name, count in Counter(unit.name for unit in units).most_common(1):
-        if count > 1:
-            raise InputError(f"{count} flywheels are named {name!r}; give each its own name")
-    return units

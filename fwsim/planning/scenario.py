@@ -1,12 +1,12 @@
 """What a scenario may say. docs/scenarios.md explains each key."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, field_serializer, model_validator
 
-from fwsim.errors import unknown
+from fwsim.errors import InputError, unknown
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.settings import NetworkSettings, VoltageControl
 from fwsim.model.presets import Device
@@ -15,11 +15,12 @@ from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import Economics
 from fwsim.planning.feeds import Profile, as_list
 from fwsim.schema import Bus, Count, Duration, Fraction, NonNegative, Number, Positive, Schema, Whole
-from fwsim.services.settings import ServiceSettings
+from fwsim.services.service import Service, as_service
+from fwsim.services.stack import Stack
 from fwsim.signals.synthetic import SHAPES
 
 MAX_UNITS = 100_000
-REPEATED_TABLES = ("flywheel", "load", "pv", "simulator")
+REPEATED_TABLES = ("plant", "service", "flywheel", "load", "pv", "simulator")
 OWN_SIMULATORS = ("signal", "controller", "flywheel", "area", "collector")
 
 
@@ -51,6 +52,7 @@ def _power_factor(factor: float) -> float:
 Name = Annotated[str, AfterValidator(_printable)]
 Place = Annotated[str, AfterValidator(lambda place: place if place == "cmd" else _address(place))]
 _OneOrMore = BeforeValidator(as_list)
+_Service = Annotated[SerializeAsAny[Service], BeforeValidator(as_service)]
 
 
 class Started(Device):
@@ -124,7 +126,69 @@ class Remote(Schema):
     area: Place | None = None
 
 
-class Scenario(Schema):
+class PlantTable(Schema):
+    """What a scenario says of one plant: at its top, or in each `[[plant]]`."""
+
+    signal: Profile | None = None
+    service: Annotated[list[_Service], _OneOrMore, Field(min_length=1)] = Field(
+        default_factory=lambda: [as_service({})]
+    )
+    flywheel: Annotated[list[FlywheelTable], _OneOrMore] = Field(default_factory=lambda: [FlywheelTable()])
+    battery: BatteryTable | None = None
+    voltage_control: VoltageControl | None = None
+    economics: Economics | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _battery_may_stand_alone(cls, tables: Any) -> Any:
+        return {"flywheel": [], **tables} if isinstance(tables, dict) and tables.get("battery") else tables
+
+    @model_validator(mode="after")
+    def _stores_fit(self) -> Self:
+        if not self.battery and not any(table.count for table in self.flywheel):
+            raise ValueError("flywheel.count must be at least 1, unless there is a [battery]")
+        if self.economics and self.economics.battery_replacement_cost is not None and not self.battery:
+            raise ValueError("economics.battery_replacement_cost needs a [battery]")
+        if sum(table.copies for table in self.flywheel) > MAX_UNITS:
+            raise ValueError(f"more than {MAX_UNITS:,} separate units; let `count` lump equal ones together")
+        try:
+            Stack(self.service)
+        except InputError as error:
+            raise ValueError(f"service: {error}") from None
+        return self
+
+    @field_serializer("service", mode="wrap")
+    def _one_service_is_a_table(self, services: list[Service], dump: Callable[[Any], Any]) -> Any:
+        return dump(services)[0] if len(services) == 1 else dump(services)
+
+    @property
+    def stack(self) -> Stack:
+        return Stack(self.service)
+
+    @property
+    def pooled(self) -> bool:
+        """Whether its stores step in for one another."""
+        return self.battery is not None or self.stack.dispatch == "soc"
+
+    def store_buses(self) -> dict[str, int | str | None]:
+        wheels = {f"flywheel.{index}": table.bus for index, table in enumerate(self.flywheel)}
+        return ({"battery": self.battery.bus} if self.battery else {}) | wheels
+
+
+def _plant_name(name: str) -> str:
+    if not re.fullmatch(r"[^\W\d][\w-]*", name) or name in Scenario.model_fields:
+        raise ValueError(
+            f"{name!r} cannot name a plant, as it stands in keys and figures; begin with a letter, "
+            "go on with letters, digits, - and _, and take no key of a scenario"
+        )
+    return name
+
+
+class NamedPlant(PlantTable):
+    name: Annotated[str, AfterValidator(_plant_name)]
+
+
+class Scenario(PlantTable):
     description: str = ""
     slot_s: Duration = 1.0
     duration_s: Duration | None = None
@@ -133,42 +197,32 @@ class Scenario(Schema):
     realtime: Annotated[Positive, Field(ge=1e-6, le=1e6)] | None = None
     engine: Literal["simpy", "mosaik"] | None = None
     seed: Annotated[Whole, Field(lt=2**48)] = 0
-    signal: Profile | None = None
-    service: ServiceSettings = Field(default_factory=ServiceSettings)
-    flywheel: Annotated[list[FlywheelTable], _OneOrMore] = Field(default_factory=lambda: [FlywheelTable()])
-    battery: BatteryTable | None = None
+    plant: Annotated[list[NamedPlant], _OneOrMore] = Field(default_factory=list)
     load: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)
     pv: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)
     area: AreaSettings | None = None
     network: NetworkSettings | None = None
-    voltage_control: VoltageControl | None = None
-    economics: Economics | None = None
     simulator: Annotated[list[Simulator], _OneOrMore] = Field(default_factory=list)
     remote: Remote | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _battery_may_stand_alone(cls, tables: Any) -> Any:
-        return {"flywheel": [], **tables} if isinstance(tables, dict) and tables.get("battery") else tables
-
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
-        if not self.battery and not any(table.count for table in self.flywheel):
-            raise ValueError("flywheel.count must be at least 1, unless there is a [battery]")
+        if self.plant and (stray := sorted(self.model_fields_set & PlantTable.model_fields.keys())):
+            raise ValueError(
+                f"with [[plant]], each plant has its own {stray[0]}: write [plant.{stray[0]}] under it, "
+                f"or set plant.{self.plant[0].name}.{stray[0]}"
+            )
         if self.remote and (self.pooled or self.coupling_step_s):
             raise ValueError(
                 "[remote] takes the plant apart into simulators that meet in every slot, so it cannot "
                 'have a [battery], dispatch = "soc" or coupling_step_s; to move the whole plant, use PlantSim'
             )
-        if self.economics and self.economics.battery_replacement_cost is not None and not self.battery:
-            raise ValueError("economics.battery_replacement_cost needs a [battery]")
         if self.engine == "simpy" and self.mosaik_parts:
             raise ValueError(f"[{self.mosaik_parts[0]}] needs the mosaik engine, not simpy")
-        if sum(table.copies for table in self.flywheel) > MAX_UNITS:
-            raise ValueError(f"more than {MAX_UNITS:,} separate units; let `count` lump equal ones together")
-        names = [simulator.name for simulator in self.simulator]
-        if len(set(names)) < len(names):
-            raise ValueError(f"two simulators share a name: {', '.join(names)}")
+        for what, tables in (("simulators", self.simulator), ("plants", self.plant)):
+            names = [table.name for table in tables]
+            if len(set(names)) < len(names):
+                raise ValueError(f"two {what} share a name: {', '.join(names)}")
         for key, bus in self.buses().items():
             if self.network and bus is None:
                 raise ValueError(f"{key}.bus is missing: on a network, everything needs a bus")
@@ -177,13 +231,17 @@ class Scenario(Schema):
         return self
 
     @property
+    def plants(self) -> dict[str, PlantTable]:
+        """By name. A scenario with no `[[plant]]` is its own only plant, whose name is empty."""
+        return {table.name: table for table in self.plant} or {"": self}
+
+    @property
     def mosaik_parts(self) -> list[str]:
         return [part for part in ("simulator", "remote") if getattr(self, part)]
 
     @property
-    def pooled(self) -> bool:
-        """Whether one controller commands the whole plant, and not one each unit."""
-        return self.battery is not None or self.service.dispatch == "soc"
+    def has_loads(self) -> bool:
+        return bool(self.load or self.pv or self.fed("load", "pv"))
 
     def fed(self, *targets: str) -> bool:
         """Whether a foreign simulator feeds one of `targets`."""
@@ -191,12 +249,16 @@ class Scenario(Schema):
 
     def buses(self) -> dict[str, int | str | None]:
         """The bus of everything that exchanges power, by its key."""
-        tables: dict[str, Sequence[FlywheelTable | Injection | Simulator]] = {
-            name: getattr(self, name) for name in REPEATED_TABLES
+        others: dict[str, Sequence[Injection | Simulator]] = {
+            name: getattr(self, name) for name in ("load", "pv", "simulator")
         }
-        return ({"battery": self.battery.bus} if self.battery else {}) | {
+        return {
+            f"plant.{name}.{key}" if name else key: bus
+            for name, plant in self.plants.items()
+            for key, bus in plant.store_buses().items()
+        } | {
             f"{name}.{index}": part.bus
-            for name, parts in tables.items()
+            for name, parts in others.items()
             for index, part in enumerate(parts)
             if not isinstance(part, Simulator) or part.feeds_power
         }

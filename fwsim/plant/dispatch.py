@@ -1,15 +1,14 @@
 """Sharing one command out: among flywheels by their charge, and between the flywheels and a battery."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
-from fwsim.model.slot import allowed_kw, soc_of
-from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
-from fwsim.services.laws import record_of, within
-from fwsim.services.settings import ServiceSettings
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_of, record_type, within
+from fwsim.model.losses import cover_of_units_kw, most_kw
+from fwsim.model.slot import soc_of
+from fwsim.model.spec import SECONDS_PER_HOUR
+from fwsim.services.stack import Stack
 
 # Units are commanded as if to reach one SoC within this time. One slot would make their lags chatter.
 EVENING_S = 60.0
@@ -26,49 +25,26 @@ POOL = record_type(
     *("slow_kw", "fast_kw", "lagging_kw"),
     by_soc="i8",
 )
+POOL_STATE = ("slow_kw", "fast_kw", "lagging_kw")
 
 
-def as_one(specs: Sequence[FlywheelSpec], soc: float) -> FlywheelSpec:
-    """What a controller needs to know of several stores: their sums, and their standing loss at `soc`."""
-    rating_kw, capacity_kwh, bottom_kwh, aux_kw = (
-        math.fsum(getattr(spec, name) for spec in specs)
-        for name in ("power_kw", "capacity_kwh", "energy_min_kwh", "aux_kw")
-    )
-    # A store that is empty at its target still has a rate of loss.
-    held_kwh = [spec.energy_min_kwh + max(soc, 1e-6) * spec.capacity_kwh for spec in specs]
-    loss_rate = np.average([1 / spec.t_loss_s for spec in specs], weights=held_kwh)
-    return FlywheelSpec(
-        power_kw=rating_kw,
-        capacity_kwh=capacity_kwh,
-        rpm_min=math.sqrt(bottom_kwh / (bottom_kwh + capacity_kwh)),
-        rpm_max=1.0,
-        t_loss_s=1 / loss_rate if loss_rate else math.inf,
-        aux_kw=aux_kw,
-        **{
-            name: min(math.fsum(getattr(spec, name) * spec.power_kw for spec in specs) / rating_kw, most)
-            for name, most in (("charge_efficiency", 1), ("discharge_efficiency", 1), ("t_cont_s", math.inf))
-        },
-    )
-
-
-def new_pool(settings: ServiceSettings, units: Records, slot_s: float, split_s: float) -> Records:
+def new_pool(stack: Stack, units: Records, slot_s: float, split_s: float) -> Records:
     """An array of one `POOL`, for flywheels that act under one controller."""
     if not len(units):
         return np.zeros(1, POOL)
     rating_kw, capacity_kwh = units["rating_kw"].sum(), units["capacity_kwh"].sum()
-    held_kwh = units["energy_min_kwh"] + settings.aim_soc * units["capacity_kwh"]
     default_s = max(capacity_kwh * SECONDS_PER_HOUR / rating_kw, _UPKEEP_SPLITS * split_s)
-    upkeep_s = max(settings.soc_time_s or default_s, 2 * slot_s)
+    upkeep_s = max(stack.soc_time_s or default_s, 2 * slot_s)
     fields = {
-        "by_soc": settings.dispatch == "soc",
+        "by_soc": stack.dispatch == "soc",
         "rating_kw": rating_kw,
         "aux_kw": units["aux_kw"].sum(),
         "kw_per_kwh": SECONDS_PER_HOUR / max(EVENING_S, slot_s),
         "split_gain": -math.expm1(-slot_s / split_s) if split_s else 1.0,
         "lag_share": np.average(units["lag_s"], weights=units["rating_kw"]) / slot_s,
         "carry": np.average(units["carry"], weights=units["rating_kw"]),
-        "target_soc": settings.aim_soc,
-        "cover_kw": (held_kwh * units["loss_rate"] / units["gain_in"]).sum(),
+        "target_soc": stack.aim_soc,
+        "cover_kw": cover_of_units_kw(units, stack.aim_soc),
         "upkeep_kw_per_soc": capacity_kwh * SECONDS_PER_HOUR / upkeep_s,
     }
     return record_of(POOL, fields)
@@ -88,23 +64,12 @@ def pooled_soc(units: Records, batteries: Records, with_battery: bool) -> float:
 
 
 @inlined
-def _most_kw(unit: Record, side: float) -> float:
-    """What a unit can take (`side` 1) or give (−1) for a whole slot, were there no lag."""
-    coasted_kwh = unit.energy_kwh - unit.leak * unit.energy_kwh
-    if side > 0:
-        most_kw = (unit.energy_max_kwh - coasted_kwh) / (unit.gain_in * unit.command_s)
-    else:
-        most_kw = (coasted_kwh - unit.energy_min_kwh) / (unit.gain_out * unit.command_s)
-    return allowed_kw(unit, max(most_kw, 0.0))
-
-
-@inlined
 def _room(unit: Record, side: float) -> float:
     return 1 - soc_of(unit) if side > 0 else soc_of(unit)
 
 
 @lean
-def _level(p: Record, units: Records, side: float, needed_kw: float, most_kw: Floats, k: int) -> float:
+def _level(p: Record, units: Records, side: float, needed_kw: float, able_kw: Floats) -> float:
     """The room down to which units must go, those with the most first, to give `needed_kw` together.
 
     The sum is linear between its knees, so Newton's method ends on the answer. A bracket keeps it safe.
@@ -112,7 +77,7 @@ def _level(p: Record, units: Records, side: float, needed_kw: float, most_kw: Fl
     low, high, room_kw, slope = math.inf, 0.0, 0.0, 0.0
     for n in range(len(units)):
         room, kw_per_soc = _room(units[n], side), units[n].capacity_kwh * p.kw_per_kwh
-        low, high = min(low, room - most_kw[k, n] / kw_per_soc), max(high, room)
+        low, high = min(low, room - able_kw[n] / kw_per_soc), max(high, room)
         room_kw, slope = room_kw + room * kw_per_soc, slope + kw_per_soc
     level = (room_kw - needed_kw) / slope
     for _ in range(64):
@@ -121,8 +86,8 @@ def _level(p: Record, units: Records, side: float, needed_kw: float, most_kw: Fl
         for n in range(len(units)):
             kw_per_soc = units[n].capacity_kwh * p.kw_per_kwh
             part_kw = (_room(units[n], side) - level) * kw_per_soc
-            excess_kw += min(max(part_kw, 0.0), most_kw[k, n])
-            slope += kw_per_soc * (0 < part_kw < most_kw[k, n])
+            excess_kw += min(max(part_kw, 0.0), able_kw[n])
+            slope += kw_per_soc * (0 < part_kw < able_kw[n])
         if abs(excess_kw) <= 1e-12 * p.rating_kw:
             break
         low, high = (level, high) if excess_kw > 0 else (low, level)
@@ -131,31 +96,31 @@ def _level(p: Record, units: Records, side: float, needed_kw: float, most_kw: Fl
 
 
 @lean
-def _by_soc(p: Record, units: Records, total_kw: float, command_kw: Floats, k: int) -> None:
+def _by_soc(p: Record, units: Records, total_kw: float, command_kw: Floats) -> None:
     """No unit acts against the others, so evening out their charge costs no conversion loss."""
     side, able_kw = math.copysign(1.0, total_kw), 0.0
     for n in range(len(units)):
-        command_kw[k, n] = _most_kw(units[n], side)
-        able_kw += command_kw[k, n]
+        command_kw[n] = most_kw(units[n], side)
+        able_kw += command_kw[n]
     if able_kw <= abs(total_kw):  # The rest is asked for all the same, so that the units meet their limits.
         rest = (abs(total_kw) - able_kw) / p.rating_kw
         for n in range(len(units)):
-            command_kw[k, n] = side * (command_kw[k, n] + rest * units[n].rating_kw)
+            command_kw[n] = side * (command_kw[n] + rest * units[n].rating_kw)
         return
-    level = _level(p, units, side, abs(total_kw), command_kw, k)
+    level = _level(p, units, side, abs(total_kw), command_kw)
     for n in range(len(units)):
         part_kw = (_room(units[n], side) - level) * units[n].capacity_kwh * p.kw_per_kwh
-        command_kw[k, n] = side * min(max(part_kw, 0.0), command_kw[k, n])
+        command_kw[n] = side * min(max(part_kw, 0.0), command_kw[n])
 
 
 @inlined
-def share_out(p: Record, units: Records, total_kw: float, command_kw: Floats, k: int) -> None:
-    """Fill row `k` of `command_kw` with commands that add up to `total_kw`."""
+def share_out(p: Record, units: Records, total_kw: float, command_kw: Floats) -> None:
+    """Fill `command_kw` with commands that add up to `total_kw`."""
     if p.by_soc and total_kw != 0 and len(units) > 1:
-        _by_soc(p, units, total_kw, command_kw, k)
+        _by_soc(p, units, total_kw, command_kw)
     else:
         for n in range(len(units)):
-            command_kw[k, n] = total_kw * (units[n].rating_kw / p.rating_kw)
+            command_kw[n] = total_kw * (units[n].rating_kw / p.rating_kw)
 
 
 @inlined
@@ -172,13 +137,13 @@ def flywheels_part(
     p.slow_kw = _settled(p.slow_kw + (request_kw - p.slow_kw) * p.split_gain)
     fast_kw, able_kw = request_kw - p.slow_kw, 0.0
     for n in range(len(units)):
-        able_kw += _most_kw(units[n], fast_kw)
+        able_kw += most_kw(units[n], fast_kw)
     taken_kw = within(fast_kw, able_kw)  # The battery has the rest at once, so only this part lags.
     p.lagging_kw = (taken_kw - p.fast_kw) * p.lag_share
     p.fast_kw = _settled(taken_kw + (p.fast_kw - taken_kw) * p.carry)
     upkeep_kw = within(p.cover_kw + (p.target_soc - soc) * p.upkeep_kw_per_soc, p.rating_kw)
     wanted_kw = total_kw - fast_kw - upkeep_kw
-    return total_kw - within(wanted_kw, _most_kw(battery, wanted_kw)), upkeep_kw
+    return total_kw - within(wanted_kw, most_kw(battery, wanted_kw)), upkeep_kw
 
 
 @inlined

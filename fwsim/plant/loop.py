@@ -1,17 +1,19 @@
-"""The plant's loop, compiled: signal → controllers → dispatch → units → area, slot after slot."""
+"""The plants' loop, compiled: signals → services → limits → dispatch → units → meter, slot after slot."""
+
+import math
 
 from fwsim.grid.area import step_area
-from fwsim.jit import Record, Records, lean
+from fwsim.jit import Record, Records, inlined, lean
+from fwsim.metrics.block import Block
 from fwsim.model.slot import log_events, soc_of, step
-from fwsim.plant.block import Block
 from fwsim.plant.dispatch import battery_part, flywheels_part, pooled_soc, share_out
-from fwsim.plant.state import PlantState
-from fwsim.services.orders import order_of
+from fwsim.plant.records import Parts
+from fwsim.services.controllers import Present, order_of
 
 
 @lean
 def stored(units: Records, batteries: Records) -> tuple[float, float]:
-    """The whole plant's SoC, weighted by capacity, and all the energy in it in kWh."""
+    """One plant's SoC, weighted by capacity, and all the energy in it in kWh."""
     energy_kwh = batteries[0].energy_kwh if len(batteries) else 0.0
     for n in range(len(units)):
         energy_kwh += units[n].energy_kwh
@@ -23,86 +25,145 @@ def _step_battery(battery: Record, command_kw: float) -> None:
     step(battery, command_kw)
 
 
+@inlined
+def _seen_by(n: int, as_one: bool, units: Records, batteries: Records) -> tuple[float, float]:
+    """The SoC and the last power of what a plant's controller `n` commands."""
+    if not as_one:
+        return soc_of(units[n]), units[n].power_kw
+    if n:
+        return soc_of(batteries[1]), batteries[1].power_kw
+    power_kw = batteries[0].power_kw if len(batteries) else 0.0
+    for unit in range(len(units)):
+        power_kw += units[unit].power_kw
+    return min(pooled_soc(units, batteries, True), 1.0), power_kw
+
+
+@inlined
+def _order(
+    parts: Parts, rules: Records | None, as_one: bool, p: int, block: Block, k: int, time_s: float
+) -> bool:
+    """Step the controllers of plant `p`. False if one has failed.
+
+    The command of a controller of the whole waits in the place of the power that it will lead to.
+    """
+    plant, control = parts.plants[p], parts.control
+    units = parts.units[plant.first_unit : plant.stop_unit]
+    batteries = parts.batteries[plant.first_battery : plant.stop_battery]
+    schedule_kw, request_kw, baseline_kw, steering_kw = block.schedule_kw[k, p], 0.0, 0.0, 0.0
+    lower_kw, upper_kw = block.lower_kw[k, p], block.upper_kw[k, p]
+    for column in range(plant.first_service, plant.stop_service):
+        block.asked_kw[k, column] = 0.0
+    for n in range(max(len(batteries), 1) if as_one else len(units)):
+        soc, power_kw = _seen_by(n, as_one, units, batteries)
+        at = Present(time_s, block.net_load_kw[k], soc, power_kw, schedule_kw, lower_kw, upper_kw)
+        number = plant.first_controller + n
+        order = order_of(control, rules, number, block.signal, block.coverage, block.inputs, k, at)
+        if math.isnan(order.request_kw):
+            return False
+        if as_one and n:  # The battery that runs alone, for comparison.
+            block.battery_kw[k, plant.first_battery + 1] = order.command_kw
+            block.battery_baseline_kw[k, plant.first_battery + 1] = order.baseline_kw + schedule_kw
+            break
+        request_kw += order.request_kw
+        baseline_kw += order.baseline_kw
+        steering_kw += order.steering_kw
+        for index in range(control.controllers[number].first_call, control.controllers[number].stop_call):
+            block.asked_kw[k, control.calls[index].column] += control.calls[index].asked_kw
+        if as_one:
+            block.meter_kw[k, p] = order.command_kw
+        else:
+            block.command_kw[k, plant.first_unit + n] = order.command_kw
+            block.management_kw[k, plant.first_unit + n] = order.baseline_kw + order.steering_kw
+    block.request_kw[k, p], block.baseline_kw[k, p] = request_kw, baseline_kw + schedule_kw
+    block.steering_kw[k, p], block.managed_kw[k, p] = steering_kw, baseline_kw + steering_kw
+    return True
+
+
+@inlined
+def _dispatch(parts: Parts, pool: Record, p: int, block: Block, k: int) -> None:
+    """Share the command of a controller of the whole out among the plant's flywheels."""
+    plant = parts.plants[p]
+    units = parts.units[plant.first_unit : plant.stop_unit]
+    batteries = parts.batteries[plant.first_battery : plant.stop_battery]
+    command_kw, management_kw = block.meter_kw[k, p], block.managed_kw[k, p]
+    if len(batteries):
+        soc, request_kw = pooled_soc(units, batteries, False), block.request_kw[k, p]
+        command_kw, management_kw = flywheels_part(pool, units, batteries[0], command_kw, request_kw, soc)
+    share_out(pool, units, command_kw, block.command_kw[k, plant.first_unit : plant.stop_unit])
+    for n in range(len(units)):
+        block.management_kw[k, plant.first_unit + n] = management_kw * (units[n].rating_kw / pool.rating_kw)
+
+
+@inlined
+def _step_batteries(parts: Parts, pool: Record, p: int, block: Block, k: int, flywheels_kw: float) -> float:
+    """Returns the power of the plant's own."""
+    plant = parts.plants[p]
+    first = plant.first_battery
+    block.battery_kw[k, first] = battery_part(pool, block.meter_kw[k, p], flywheels_kw)
+    block.battery_baseline_kw[k, first] = block.baseline_kw[k, p]
+    for n in range(first, plant.stop_battery):
+        battery = parts.batteries[n]
+        _step_battery(battery, block.battery_kw[k, n])
+        block.battery_kw[k, n], block.battery_soc[k, n] = battery.power_kw, soc_of(battery)
+    return float(block.battery_kw[k, first])
+
+
+@inlined
+def _step_areas(areas: Records, block: Block, k: int) -> None:
+    """The first has the plants, and the second has not."""
+    load_kw = plants_kw = 0.0
+    for demand in range(block.load_kw.shape[1]):
+        load_kw += block.load_kw[k, demand]
+    for p in range(block.meter_kw.shape[1]):
+        plants_kw += block.meter_kw[k, p]
+    for n in range(len(areas)):
+        step_area(areas[n], load_kw + (plants_kw if n == 0 else 0.0))
+        block.area_hz[k, n] = areas[n].frequency_hz
+
+
 @lean
 def run_slots(
-    state: PlantState,
+    parts: Parts,
     rules: Records | None,
     pools: Records | None,
     areas: Records | None,
     block: Block,
     first: int,
-    on_area: bool,
-    schedule_kw: float,
     log: Records,
-) -> int:
-    """Fill `block`, which comes with its loads, and with its signal unless the service acts `on_area`.
+) -> tuple[int, int]:
+    """Fill `block`, which comes with all that is known beforehand.
 
-    `rules`, `pools` and `areas` are those of `state`, or None where it has no use for them: Numba then leaves
-    their code out. Returns the number of events in `log`.
+    `rules`, `pools` and `areas` are None where a run has no use for them: Numba then leaves their code out.
+    Returns the number of slots done, which are fewer if a service has failed, and that of events in `log`.
     """
-    units, batteries, controllers, _, memory, _, _ = state
-    logged = 0
+    logged, slot_s = 0, parts.control.controllers[0].slot_s
     for k in range(len(block.signal)):
-        if areas is not None and on_area:
-            block.signal[k] = areas[0].frequency_hz
-        signal, coverage = block.signal[k], block.coverage[k]
+        time_s = (first + k) * slot_s
+        if areas is not None:
+            for column in range(len(parts.on_area)):
+                if parts.on_area[column]:
+                    block.signal[k, column] = areas[0].frequency_hz
+        # All orders come first, so that a failure leaves every store at the end of the slot before.
+        for p in range(len(parts.plants)):
+            as_one = pools is not None and parts.plants[p].has_one_controller != 0
+            if not _order(parts, rules, as_one, p, block, k, time_s):
+                return k, logged
 
-        request_kw = baseline_kw = steering_kw = 0.0
-        for n in range(len(units) if pools is None else 1):
-            soc = soc_of(units[n]) if pools is None else pooled_soc(units, batteries, True)
-            order = order_of(controllers, rules, memory, n, signal, coverage, soc, schedule_kw)
-            request_kw += order.request_kw
-            baseline_kw += order.baseline_kw
-            steering_kw += order.steering_kw
-            if pools is None:
-                block.management_kw[k, n] = order.baseline_kw + order.steering_kw
-                own_kw = order.request_kw + block.management_kw[k, n]
-                block.command_kw[k, n] = own_kw + schedule_kw * controllers[n].share
-        block.request_kw[k], block.baseline_kw[k] = request_kw, baseline_kw + schedule_kw
-        block.steering_kw[k], block.managed_kw[k] = steering_kw, baseline_kw + steering_kw
-        total_kw = request_kw + block.managed_kw[k] + schedule_kw
-
-        if pools is not None and len(units):
-            pool, command_kw, management_kw = pools[0], total_kw, block.managed_kw[k]
-            if len(batteries):
-                soc = pooled_soc(units, batteries, False)
-                command_kw, management_kw = flywheels_part(
-                    pool, units, batteries[0], total_kw, request_kw, soc
-                )
-            share_out(pool, units, command_kw, block.command_kw, k)
-            for n in range(len(units)):
-                block.management_kw[k, n] = management_kw * (units[n].rating_kw / pool.rating_kw)
-
-        meter_kw = 0.0
-        for n in range(len(units)):
-            unit = units[n]
-            if step(unit, block.command_kw[k, n]):
-                logged = log_events(unit, n, (first + k) * unit.slot_s, log, logged)
-            block.power_kw[k, n], block.energy_kwh[k, n] = unit.power_kw, unit.energy_kwh
-            block.soc[k, n] = soc_of(unit)
-            meter_kw += unit.power_kw
-
-        if pools is not None:
-            for n in range(len(batteries)):
-                battery = batteries[n]
-                if n == 0:
-                    _step_battery(battery, battery_part(pools[0], total_kw, meter_kw))
-                    block.battery_baseline_kw[k, n] = block.baseline_kw[k]
-                    meter_kw += battery.power_kw
-                else:
-                    order = order_of(
-                        controllers, rules, memory, n, signal, coverage, soc_of(battery), schedule_kw
-                    )
-                    declared_kw = block.battery_baseline_kw[k, n] = order.baseline_kw + schedule_kw
-                    _step_battery(battery, order.request_kw + order.steering_kw + declared_kw)
-                block.battery_kw[k, n], block.battery_soc[k, n] = battery.power_kw, soc_of(battery)
-        block.meter_kw[k] = meter_kw
+        for p in range(len(parts.plants)):
+            plant, meter_kw = parts.plants[p], 0.0
+            if pools is not None and plant.has_one_controller and plant.stop_unit > plant.first_unit:
+                _dispatch(parts, pools[p], p, block, k)
+            for n in range(plant.first_unit, plant.stop_unit):
+                unit = parts.units[n]
+                if step(unit, block.command_kw[k, n]):
+                    logged = log_events(unit, n, time_s, log, logged)
+                block.power_kw[k, n], block.energy_kwh[k, n] = unit.power_kw, unit.energy_kwh
+                block.soc[k, n] = soc_of(unit)
+                meter_kw += unit.power_kw
+            if pools is not None and plant.stop_battery > plant.first_battery:
+                meter_kw += _step_batteries(parts, pools[p], p, block, k, meter_kw)
+            block.meter_kw[k, p] = meter_kw
 
         if areas is not None:
-            for n in range(len(areas)):
-                load_kw = 0.0
-                for demand in range(block.load_kw.shape[1]):
-                    load_kw += block.load_kw[k, demand]
-                step_area(areas[n], load_kw + (meter_kw if n == 0 else 0.0))
-                block.area_hz[k, n] = areas[n].frequency_hz
-    return logged
+            _step_areas(areas, block, k)
+    return len(block.signal), logged

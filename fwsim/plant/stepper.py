@@ -1,80 +1,137 @@
-"""The plant under its SimPy process. The engines, `PlantSim` and the federate all drive this one object."""
+"""The plants under their SimPy process. The engines, `Plant`, `PlantSim` and the federate all drive this."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 import simpy
 import simpy.rt
 
 from fwsim.jit import Records, entry_point
-from fwsim.model.records import soc_at
+from fwsim.metrics.block import Block
 from fwsim.model.slot import EVENT
 from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block, Widths
-from fwsim.plant.inputs import Feeder, Inputs
+from fwsim.plant.inputs import NO_INPUTS, Feeder, Inputs
 from fwsim.plant.loop import run_slots, stored
-from fwsim.plant.state import PlantState, first_state
+from fwsim.plant.records import Plants
 from fwsim.process import SlotProcess
-from fwsim.services.laws import ask
 
-NO_INPUTS = Inputs()
+if TYPE_CHECKING:
+    from fwsim.study.recording import Recording
+
+# With power flows or a user's controller, blocks are kept to about this long, so that seals and Ctrl-C come.
+_BLOCK_WORK_S = 0.25
 
 
 class Stepper(SlotProcess):
-    """Nothing outside can intervene within a span, so its slots are solved in one compiled call.
+    """Nothing outside can intervene within a span, so its slots are solved in a few compiled calls.
 
     Args:
-        state: To take up a run after `first_slot` slots.
+        plants: They are stepped in place, and stand after `first_slot` slots.
+        recording: It gets each block, and its checkpoints when they are due.
         paced: Whether a scenario's `realtime` is this process's to keep, and not its driver's.
     """
 
     def __init__(
-        self, plan: Plan, state: PlantState | None = None, first_slot: int = 0, paced: bool = True
+        self,
+        plan: Plan,
+        plants: Plants,
+        first_slot: int = 0,
+        recording: "Recording | None" = None,
+        paced: bool = True,
     ) -> None:
-        self.plan, self.widths, self._feeder = plan, Widths.of(plan), Feeder(plan)
-        self.state = first_state(plan) if state is None else state.copy()
-        self._first_slot, self._on_area = first_slot, plan.acts_on == "area"
-        self._block_slots = 1 if plan.function else self.widths.block_slots
-        self._log = np.empty(2 * self._block_slots * self.widths.units, EVENT)
+        self.plan, self.plants, self._recording = plan, plants, recording
+        self._first_slot, self._feeder, widths = first_slot, Feeder(plan), plan.widths
+        self._most = widths.block_slots
+        self._size = 1 if recording and (plan.grid or plants.controllers.may_be_slow) else self._most
+        self._log = np.empty(2 * self._most * widths.units, EVENT)
         self._events: list[Records] = []
-        self._parts = (
-            self.state,
-            self.state.rules if plan.scenario.service.rule else None,
-            self.state.pools if plan.scenario.pooled else None,
-            self.state.areas if plan.scenario.area else None,
-        )
-        trial = Block.empty(1, self.widths)
-        self._run_slots: Callable[..., int] = entry_point(
-            run_slots, *self._parts, trial, 0, False, 0.0, self._log
+        optional = (records if len(records) else None for records in (plants.pools, plants.areas))
+        self._parts = (plants.parts, plants.controllers.rules, *optional)
+        trial = Block.empty(1, widths)
+        self._run_slots: Callable[..., tuple[int, int]] = entry_point(
+            run_slots, *self._parts, trial, 0, self._log
         )
         factor = plan.scenario.realtime if paced else None
-        if factor and first_slot < plan.slots:  # Reading the signal may compile, which must not be timed.
-            self._feeder.fill(trial, first_slot, NO_INPUTS)
+        if (
+            factor and first_slot < plan.first_slot + plan.slots
+        ):  # Reading may compile, which must not be timed.
+            self._feeder.fill(trial, first_slot, NO_INPUTS, 0, 1)
         env = simpy.rt.RealtimeEnvironment(factor=factor, strict=False) if factor else simpy.Environment()
         super().__init__(env, plan.slot_s)
 
     @property
     def slots(self) -> int:
-        """How many slots have been solved since the run's start."""
+        """How many slots have been solved since the signals' start."""
         return self._first_slot + self._slots
 
-    def solve(self, slots: int, inputs: Inputs = NO_INPUTS) -> Block:
+    @property
+    def slots_left(self) -> int:
+        return self.plan.first_slot + self.plan.slots - self.slots
+
+    def run(self) -> None:
+        """To the plan's end, with no inputs."""
+        span = 1 if self.plan.scenario.realtime else self._most
+        while self.slots_left:
+            for _ in self.blocks(min(span - self.slots % span, self.slots_left)):
+                pass
+        self.wait()
+
+    def advance(self, slots: int, inputs: Inputs = NO_INPUTS) -> Block:
+        """As `blocks`, in one."""
+        return Block.joined([*self.blocks(slots, inputs)])
+
+    def blocks(self, slots: int, inputs: Inputs = NO_INPUTS) -> Iterator[Block]:
         """Wait for the next slot's start, and solve `slots` from there. Their time passes in `wait`."""
         self.wait()
-        block = Block.empty(slots, self.widths)
-        self._feeder.fill(block, self.slots, inputs)
-        for start in range(0, slots, self._block_slots):
-            part = block if slots <= self._block_slots else block.rows(start, start + self._block_slots)
-            first = self.slots + start
-            if self.plan.function:
-                self._ask(first, float(part.signal[0]))
-            if logged := self._run_slots(
-                *self._parts, part, first, self._on_area, inputs.schedule_kw, self._log
-            ):
-                self._events.append(self._log[:logged].copy())
-        self._open_slot(self._slots + slots)
-        return block
+        recording, done = self._recording, 0
+        while done < slots:
+            count = min(slots - done, self._size - recording.slots % self._size if recording else self._size)
+            if recording and count < self._size:
+                count = min(count, recording.room)
+            began_s, block = time.perf_counter(), Block.empty(count, self.plan.widths)
+            self._feeder.fill(block, self.slots, inputs, done, slots)
+            self._solve(block)
+            if count == self._size < self._most and time.perf_counter() - began_s < _BLOCK_WORK_S:
+                self._size *= 2
+            if recording and recording.due:
+                recording.checkpoint()
+            done += count
+            yield block
+
+    def _solve(self, block: Block) -> None:
+        before = self.plants.snapshot() if self.plants.controllers.replays else None
+        done, logged = self._step_through(block)
+        if logged:
+            self._events.append(self._log[:logged].copy())
+        if done < block.slots:
+            self._fail(block, done, before)
+        self._hand_over(block)
+
+    def _step_through(self, block: Block) -> tuple[int, int]:
+        self.plants.controllers.load()
+        counts = self._run_slots(*self._parts, block, self.slots, self._log)
+        self.plants.controllers.store()
+        return counts
+
+    def _hand_over(self, block: Block) -> None:
+        self._open_slot(self._slots + block.slots)
+        if self._recording:
+            self._recording.add(block, self.take_events())
+
+    def _fail(self, block: Block, done: int, before: list[Records] | None) -> NoReturn:
+        """A service has failed in the slot after those `done`, which are kept."""
+        explain, good = self.plants.controllers.failure(block.inputs[done]), block.rows(0, done)
+        if before:
+            self.plants.rewind(before)
+            self._step_through(good)
+        error = explain()
+        self._hand_over(good)
+        if self._recording:
+            self._recording.salvage(up_to_date=True)
+        raise error
 
     def wait(self) -> None:
         """Run the environment to the end of the slots solved. In real time, that takes its time."""
@@ -89,27 +146,14 @@ class Stepper(SlotProcess):
         return np.concatenate(events) if events else self._log[:0]
 
     def stored(self) -> tuple[float, float]:
-        """The whole plant's SoC, weighted by capacity, and all the energy in it in kWh."""
-        return self._stored(self.state.units, self.state.batteries)
+        """The only plant's SoC, weighted by capacity, and all the energy in it in kWh."""
+        return self._stored(self.plants.units, self.plants.batteries)
 
     @cached_property
     def _stored(self) -> Callable[[Records, Records], tuple[float, float]]:
-        return entry_point(stored, self.state.units, self.state.batteries)
-
-    def _ask(self, slot: int, signal: float) -> None:
-        """Give each controller what the user's function commands for it."""
-        assert self.plan.function
-        state = self.state
-        signal = float(state.areas["frequency_hz"][0]) if self._on_area else signal
-        if self.plan.scenario.pooled:  # The battery that runs alone for comparison gets the same command.
-            socs = [self.stored()[0]]
-        else:
-            socs = soc_at(state.units, state.units["energy_kwh"]).tolist()
-        state.controllers["given_kw"] = ask(
-            self.plan.function, slot * self.slot_s, [signal] * len(socs), socs
-        )
+        return entry_point(stored, self.plants.units, self.plants.batteries)
 
     def _close_slot(self) -> None:
-        """Someone has run the environment past the slots solved, so the plant goes on with no inputs."""
+        """Someone has run the environment past the slots solved, so the plants go on with no inputs."""
         self._start_s = self.env.now
-        self.solve(1)
+        self.advance(1)

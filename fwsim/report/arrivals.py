@@ -36,16 +36,16 @@ class Arrivals:
         return self._firsts_s[kind][found], self._counts[kind][found]
 
 
-def arrivals_in(archive: Archive, window: Window) -> Arrivals:
+def arrivals_in(archive: Archive, window: Window, units: range) -> Arrivals:
     arrivals = Arrivals(window)
-    for events in _parts(archive, window):
+    for events in _parts(archive, window, units) if units else ():
         for kind in EVENT_KINDS:
             arrivals.add(kind, events["time_s"][events["kind"] == kind])
     return arrivals
 
 
-def _parts(archive: Archive, window: Window) -> Iterator[Records]:
+def _parts(archive: Archive, window: Window, units: range) -> Iterator[Records]:
     expected = archive.summary()["events"] * window.length_s / archive.duration_s
     last_s = math.nextafter(window.stop_s, math.inf)
     for start_s, stop_s in pairwise(np.linspace(window.start_s, last_s, int(expected / _EVENTS_AT_ONCE) + 2)):
-        yield archive.events(start_s, stop_s)
+        yield archive.events(start_s, stop_s, units)

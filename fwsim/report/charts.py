@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fwsim.metrics.panels import BLUE, GREEN, GREY, PALETTE, RED
 from fwsim.report.envelope import Envelope
-from fwsim.report.page import BLUE, GREEN, GREY, PALETTE, RED, label, new_figure
+from fwsim.report.page import escaped, new_figure
 
 # It often lies on top of approx.
 _DASHES = {"truncated": "dot"}
@@ -42,9 +43,9 @@ def sweep_chart(rows: Sequence[Mapping[str, Any]], keys: Sequence[str], name: st
     numeric = all(isinstance(row[across], int | float) and not isinstance(row[across], bool) for row in rows)
     for row in rows:
         if row.get(name) is not None:
-            points = lines.setdefault(label(", ".join(f"{key} = {row[key]}" for key in others)), {})
-            points.setdefault(row[across] if numeric else label(row[across]), []).append(float(row[name]))
-    figure = new_figure(360, label(across), name)
+            points = lines.setdefault(escaped(", ".join(f"{key} = {row[key]}" for key in others)), {})
+            points.setdefault(row[across] if numeric else escaped(row[across]), []).append(float(row[name]))
+    figure = new_figure(360, escaped(across), name)
     for index, (title, points) in enumerate(lines.items()):
         xs = sorted(points) if numeric else list(points)
         style = {"name": title, "legendgroup": title, "offsetgroup": str(index)}

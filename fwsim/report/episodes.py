@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.jit import Floats
-from fwsim.metrics.wording import shown, span
+from fwsim.metrics.panels import CloseUp, Quantity, combined
+from fwsim.metrics.wording import moment, span, worded
 from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.report.envelope import MOST_ROWS
-from fwsim.report.quantities import Quantities, combined
-from fwsim.report.scanning import Gatherer, Quantity
-from fwsim.report.window import Window, moment
-from fwsim.services.services import Law
+from fwsim.report.quantities import Quantities
+from fwsim.report.scanning import Gatherer
+from fwsim.report.window import Window
 
 _LISTED = 5
-_ROWS_AROUND = 300
+_MOST_LEAD_ROWS = 300
 
 
 class Episode(NamedTuple):
@@ -92,22 +92,16 @@ class Extreme:
         self._done += len(values)
 
 
-class _Sought(NamedTuple):
-    title: str
-    like: str  # the name of a figure with the same unit
-    quantity: Quantity | None
-    sign: int
-    rows_around: int = _ROWS_AROUND
-
-
-def _sought(run: Quantities) -> Iterator[_Sought]:
-    yield _Sought("The lowest voltage", "voltage_min_pu", run.voltage, -1)
-    yield _Sought("The lowest frequency", "nadir_hz", run.frequency, -1)
-    if run.law == Law.PEAK:
-        yield _Sought("The highest peak", "peak_kw", run.net, 1)
+def _close_ups(run: Quantities) -> Iterator[CloseUp]:
+    yield CloseUp("The lowest voltage", "pu", run.voltage, -1)
+    area = None if run.plant else run.series("area/frequency_hz")
+    yield CloseUp("The lowest frequency", "Hz", area or run.series("inputs/frequency_hz"), -1)
+    yield CloseUp("The highest frequency", "Hz", area, 1)
+    for service in run.services:
+        yield from service.close_ups(run)
     if run.flywheels:  # The split takes minutes to play out, so it gets all the rows that can be drawn.
         either_way = combined(np.abs, run.battery)
-        yield _Sought("The battery's largest power", "power_kw", either_way, 1, MOST_ROWS // 2 - 2)
+        yield CloseUp("The battery's largest power", "kW", either_way, 1, MOST_ROWS // 2 - 2)
 
 
 class Episodes:
@@ -116,7 +110,7 @@ class Episodes:
     def __init__(self, run: Quantities, window: Window) -> None:
         self._run, self._window = run, window
         self._shortfalls = Stretches(run.tolerance_kw)
-        self._extremes = [(one, one.quantity, Extreme(one.sign)) for one in _sought(run) if one.quantity]
+        self._extremes = [(one, one.quantity, Extreme(one.sign)) for one in _close_ups(run) if one.quantity]
         self.gatherers: list[tuple[Quantity, Gatherer]] = [found[1:] for found in self._extremes]
         if run.shortfall and run.tolerance_kw:
             self.gatherers.append((run.shortfall, self._shortfalls))
@@ -140,7 +134,7 @@ class Episodes:
                 )
             episode.marks.append(row)
             episode.remarks.append(
-                f"{sought.title} on record is {shown(sought.like, extreme.value)}, at {when}."
+                f"{sought.title} on record is {worded(extreme.value, sought.unit)}, at {when}."
             )
         return episodes
 
@@ -159,13 +153,13 @@ class Episodes:
         table = [["The longest shortfalls begin at", "Length", "Not delivered", "To draw it"]]
         for stretch in stretches:
             times = self._times(stretch.first, stretch.rows, step_s)
-            missed = shown("undelivered_kwh", stretch.total * step_s / SECONDS_PER_HOUR)
+            missed = worded(stretch.total * step_s / SECONDS_PER_HOUR, "kWh")
             flags = times.widened(_lead_rows(stretch) * step_s, self._window).flags
             table.append([moment(times.start_s, start), span(times.length_s), missed, flags])
         times = self._times(stretches[0].first, stretches[0].rows, step_s)
         caption = (
             f"From {moment(times.start_s, start)}, the answer falls short of the request by more than "
-            f"{shown('tolerance_kw', self._run.tolerance_kw)} for {span(times.length_s)}."
+            f"{worded(self._run.tolerance_kw, 'kW')} for {span(times.length_s)}."
         )
         window = times.widened(_lead_rows(stretches[0]) * step_s, self._window)
         # A window that begins within a row overlaps one row more.
@@ -178,4 +172,4 @@ class Episodes:
 
 def _lead_rows(stretch: Stretch) -> int:
     """Enough to see what led to it."""
-    return min(max(stretch.rows // 2, 120), _ROWS_AROUND)
+    return min(max(stretch.rows // 2, 120), _MOST_LEAD_ROWS)

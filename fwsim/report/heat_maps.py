@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fwsim.jit import Floats
-from fwsim.report.page import BLUE, GREY, ORANGE, PURPLE, RED, Chart, new_figure
+from fwsim.metrics.panels import BLUE, GREY, ORANGE, PURPLE, RED, Quantity
+from fwsim.report.page import Chart, new_figure
 from fwsim.report.quantities import Quantities
-from fwsim.report.scanning import Gatherer, Quantity
+from fwsim.report.scanning import Gatherer
 from fwsim.report.window import Window
 
 _HOUR_S, _DAY_S = 3600, 86400

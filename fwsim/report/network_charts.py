@@ -3,15 +3,19 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from fwsim.archive.reading.archive import Archive
 from fwsim.jit import Floats
+from fwsim.metrics.panels import BLUE, GREY, RED
 from fwsim.report.envelope import Envelope
 from fwsim.report.network_map import Worst, network_map
-from fwsim.report.page import BLUE, GREY, RED, new_figure
+from fwsim.report.page import new_figure
+from fwsim.report.window import Window
+from fwsim.schema import SECONDS_IN
 
 _READ_VALUES = 2**21
 _CURVE_POINTS = 400
@@ -71,7 +75,9 @@ def network_plots(archive: Archive) -> dict[str, Any]:
     cases = [_Case(archive, case, rows) for case in _CASES if f"grid/voltage{case}_pu" in archive]
     stated = archive.series["grid/reactive_kvar"].attrs if "grid/reactive_kvar" in archive else {}
     band_pu = json.loads(stated.get("voltage_band_pu", "[]"))
-    plots = {"Voltage band, from the lowest bus to the highest": _band(cases, rows, step_s, band_pu)}
+    plots = {
+        "Voltage band, from the lowest bus to the highest": _band(cases, rows, step_s, band_pu, archive.start)
+    }
     if any(any(case.steps_at.values()) for case in cases):
         plots["How long the most loaded element is above each loading"] = _duration_curves(
             cases, rows, step_s
@@ -85,17 +91,13 @@ def network_plots(archive: Archive) -> dict[str, Any]:
     return plots
 
 
-def _time_unit(span_s: float) -> tuple[str, float]:
-    units = (("d", 86400), ("h", 3600), ("min", 60))
-    return next((unit for unit in units if span_s >= 3 * unit[1]), ("s", 1))
-
-
-def _band(cases: list[_Case], rows: int, step_s: float, band_pu: list[float]) -> Any:
-    unit, unit_s = _time_unit(rows * step_s)
-    figure = new_figure(360, f"Time from the start ({unit})", "Voltage (pu)")
+def _band(cases: list[_Case], rows: int, step_s: float, band_pu: list[float], date: datetime | None) -> Any:
+    axis = Window(0, rows * step_s).axis(date)
+    ends = [axis.at(0), axis.at(rows * step_s)]
+    figure = new_figure(360, "", "Voltage (pu)").update_xaxes(range=ends, **axis.layout)
     for case in cases:
         starts, low_pu = case.lowest.top()
-        times = np.append(starts, rows) * step_s / unit_s
+        times = [axis.at(row * step_s) for row in (*starts, rows)]
         # The first case is shaded, unless it has gaps, which plotly would fill across.
         shaded = case is cases[0] and not np.isnan(low_pu).any()
         for edge, values in (("lowest", -low_pu), ("highest", case.highest.top()[1])):
@@ -116,14 +118,14 @@ def _band(cases: list[_Case], rows: int, step_s: float, band_pu: list[float]) ->
     high_pu = np.fmax.reduce([np.fmax.reduce(case.worst.high_pu) for case in cases])
     near = [limit for limit in band_pu if 2 * low_pu - high_pu <= limit <= 2 * high_pu - low_pu]
     for limit in near:
-        ends = [0, rows * step_s / unit_s]
         style = {"name": "Limit", "legendgroup": "limit", "showlegend": limit == near[0], "hoverinfo": "skip"}
         figure.add_scatter(x=ends, y=[limit, limit], mode="lines", line=_LIMIT, **style)
-    return figure.update_layout(hovermode="x unified", xaxis_range=[0, rows * step_s / unit_s])
+    return figure.update_layout(hovermode="x unified")
 
 
 def _duration_curves(cases: list[_Case], rows: int, step_s: float) -> Any:
-    unit, unit_s = _time_unit(rows * step_s)
+    unit = Window(0, rows * step_s).unit
+    unit_s = SECONDS_IN[unit]
     figure = new_figure(360)
     kinds = [kind for kind in ("line", "trafo") if any(case.steps_at.get(kind) for case in cases)]
     for index, kind in enumerate(kinds):

@@ -7,7 +7,8 @@ import numpy as np
 from plotly.colors import sample_colorscale
 
 from fwsim.jit import Floats
-from fwsim.report.page import GREEN, GREY, ORANGE, RED, label, new_figure
+from fwsim.metrics.panels import GREEN, GREY, ORANGE, RED
+from fwsim.report.page import escaped, new_figure
 
 _LOADING_COLOURS = [[0, "#a9cfc0"], [0.4, GREEN], [0.75, ORANGE], [1, RED]]
 _VOLTAGE_COLOURS = [[0, "#2d0a3d"], [0.12, "#b5309b"], [0.5, "#f4f4f4"], [0.88, "#2f8fd6"], [1, "#0b2447"]]
@@ -103,7 +104,7 @@ def _draw_branches(
         if branches := topology[f"{kind}s"]:
             x, y = np.transpose([at[buses[:2]].mean(axis=0) for buses in branches])
             text = [
-                f"{what} {label(name)}: " + ("no supply" if np.isnan(percent) else f"up to {percent:.1f}%")
+                f"{what} {escaped(name)}: " + ("no supply" if np.isnan(percent) else f"up to {percent:.1f}%")
                 for name, percent in zip(labels[kind], loading, strict=True)
             ]
             _points(figure, x, y, text, marker | {"color": loading, "coloraxis": "coloraxis"})
@@ -112,7 +113,7 @@ def _draw_branches(
 def _draw_buses(figure: Any, at: Floats, names: Sequence[str], worst: Worst) -> None:
     furthest_pu = np.where(1 - worst.low_pu > worst.high_pu - 1, worst.low_pu, worst.high_pu)
     text = [
-        f"Bus {label(name)}: " + ("no supply" if np.isnan(low) else f"{low:.4f} to {high:.4f} pu")
+        f"Bus {escaped(name)}: " + ("no supply" if np.isnan(low) else f"{low:.4f} to {high:.4f} pu")
         for name, low, high in zip(names, worst.low_pu, worst.high_pu, strict=True)
     ]
     size = float(np.clip(70 / np.sqrt(len(at)), 4, 13))

@@ -8,20 +8,19 @@ import numpy as np
 from fwsim.archive.contents import EVENT_KINDS
 from fwsim.archive.reading.archive import Archive
 from fwsim.errors import InputError
-from fwsim.metrics.verdict import Sentence
-from fwsim.metrics.wording import LABELS, sections, shown, span
+from fwsim.metrics.figure import Sentence
+from fwsim.metrics.panels import BLUE, GREEN, Line, Panel, Quantity
+from fwsim.metrics.wording import span
 from fwsim.model.trace import Trace
 from fwsim.report.arrivals import Arrivals
-from fwsim.report.page import BLUE, GREEN, filled
-from fwsim.report.panels import Line, Panel, charge_panel
+from fwsim.report.page import filled
+from fwsim.report.panels import all_panels, charge_panel
 from fwsim.report.quantities import Quantities
-from fwsim.report.run_charts import all_panels, drawn
+from fwsim.report.run_charts import drawn
 from fwsim.report.run_page import facts_of, title_of, verdict_of
-from fwsim.report.scanning import Quantity
+from fwsim.report.summary import label, sections, shown
 from fwsim.report.timeline import Timeline
-from fwsim.report.window import Window
-
-Time = float | str | None
+from fwsim.report.window import Time, Window
 
 
 def archive_html(archive: Archive) -> str:
@@ -31,10 +30,10 @@ def archive_html(archive: Archive) -> str:
 
 
 def archive_plot(archive: Archive, start_s: Time, stop_s: Time) -> Any:
-    run, window = Quantities(archive), Window.of(archive.duration_s, start_s, stop_s)
+    run, window = Quantities(archive), Window.of(archive.duration_s, start_s, stop_s, archive.start)
     if not (window.length_s and (panels := all_panels(run))):
         raise InputError("the run has not recorded any series to draw")
-    return drawn(run, Timeline(panels, window)).figure
+    return drawn(run, Timeline(panels, window, archive.start)).figure
 
 
 def trace_html(trace: Trace) -> str:
@@ -42,13 +41,11 @@ def trace_html(trace: Trace) -> str:
     device = {"rating_kw": trace.spec.power_kw, "capacity_kwh": trace.spec.capacity_kwh}
     if slots:
         device |= {"soc_min": trace.soc.min(), "soc_max": trace.soc.max()}
+    device |= {f"{kind}_events": sum(event.kind == kind for event in trace.events) for kind in EVENT_KINDS}
     tables = {
-        heading: [(LABELS[name], shown(name, float(value))) for name, value in figures.items()]
+        heading: [(label(name), shown(figures, name)) for name in figures]
         for heading, figures in (("Flywheel", device), ("Energy", trace.books._asdict()))
     }
-    for kind in EVENT_KINDS:
-        count = sum(event.kind == kind for event in trace.events)
-        tables["Flywheel"].append((f"Arrivals at {kind}", f"{count:,}"))
     facts = [span(slots * trace.slot_s), f"{slots:,} slots of {span(trace.slot_s)}"]
     return _summary("Trace of one flywheel", facts, tables, [], ["power_kw", "energy_kwh", "soc", "rpm"])
 
@@ -63,7 +60,7 @@ def trace_plot(trace: Trace, start_s: Time, stop_s: Time) -> Any:
         Panel("Power", "kW", [Line("Power", BLUE, power)], spans=(0,), height_px=200),
         charge_panel([Line("SoC", GREEN, soc)]),
     ]
-    timeline, arrivals, rows = Timeline(panels, window), Arrivals(window), window.rows(trace.slot_s)
+    timeline, arrivals, rows = Timeline(panels, window, None), Arrivals(window), window.rows(trace.slot_s)
     for quantity, envelope in timeline.envelopes.items():
         envelope.add(quantity.values(lambda name: getattr(trace, name)[rows.start : rows.stop]))
     for kind in EVENT_KINDS:

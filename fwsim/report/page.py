@@ -13,10 +13,7 @@ from plotly.offline import get_plotlyjs
 import fwsim
 from fwsim.errors import InputError, RunError
 from fwsim.files import published, writable_file
-
-BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#e39b35", "#2e8b6b", "#c4402f", "#9aa3ad"
-PURPLE, SKY, SAND = "#7b5aa6", "#4aa3c7", "#f2bd6f"
-PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY)
+from fwsim.metrics.panels import PALETTE
 
 _AXIS = {
     "gridcolor": "#e9ecef",
@@ -50,7 +47,7 @@ def translucent(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
-def label(text: object) -> str:
+def escaped(text: object) -> str:
     """plotly reads tags in its labels, so a user's text must be escaped for it too."""
     return html.escape(str(text), quote=False)
 
@@ -83,11 +80,15 @@ def write_page(
     verdict: Sequence[tuple[bool | None, str]] = (),
     headline: Sequence[tuple[str, str]] = (),
     sections: Mapping[str, Sequence[tuple[str, str]]] | None = None,
+    tables: Sequence[Sequence[Sequence[str]]] = (),
     table: Sequence[Sequence[str]] = (),
     notes: Sequence[str] = (),
     appendix: Mapping[str, str] | None = None,
 ) -> None:
-    """`plots` are charts or bare plotly figures by their heading, and `table` begins with its header."""
+    """`plots` are charts or bare plotly figures by their heading.
+
+    `tables` stand above them with their columns aligned, and `table` below. Each begins with its header.
+    """
     text = filled(
         "page.html",
         title=title,
@@ -96,6 +97,7 @@ def write_page(
         verdict=verdict,
         headline=headline,
         sections=sections or {},
+        tables=tables,
         table=table,
         plots={heading: one if isinstance(one, Chart) else Chart(one) for heading, one in plots.items()},
         notes=notes,

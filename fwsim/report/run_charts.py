@@ -2,31 +2,30 @@
 
 from collections.abc import Iterable, Iterator
 
+from fwsim.legacy import REBUILT_REQUEST
+from fwsim.metrics.panels import Quantity
 from fwsim.report.arrivals import arrivals_in
 from fwsim.report.episodes import Episodes
 from fwsim.report.heat_maps import HeatMaps
 from fwsim.report.page import Chart
-from fwsim.report.panels import Panel, foreign_panels, plant_panels
+from fwsim.report.panels import all_panels, plant_panels
 from fwsim.report.quantities import Quantities
-from fwsim.report.scanning import Gatherer, Quantity, scan
+from fwsim.report.scanning import Gatherer, scan
 from fwsim.report.timeline import Timeline
 from fwsim.report.window import Window
-
-
-def all_panels(run: Quantities) -> list[Panel]:
-    return [*plant_panels(run), *foreign_panels(run)]
 
 
 def drawn(run: Quantities, timeline: Timeline, also: Iterable[tuple[Quantity, Gatherer]] = ()) -> Chart:
     """The same pass over the archive serves whatever else is to be gathered."""
     scan(run.archive, timeline.window, [*timeline.envelopes.items(), *also])
-    return Chart(timeline.figure(arrivals_in(run.archive, timeline.window)), timeline.resolution)
+    return Chart(timeline.figure(arrivals_in(run.archive, timeline.window, run.units)), timeline.resolution)
 
 
 def window_charts(run: Quantities, window: Window, heading: str) -> Iterator[tuple[str, Chart]]:
     if not (window.length_s and (panels := all_panels(run))):
         return
-    timeline, episodes, maps = Timeline(panels, window), Episodes(run, window), HeatMaps(run, window)
+    date = run.archive.start
+    timeline, episodes, maps = Timeline(panels, window, date), Episodes(run, window), HeatMaps(run, window)
     chart = drawn(run, timeline, [*episodes.gatherers, *maps.gatherers])
     remarks = [*_on_the_service(run), chart.caption]
     if timeline.is_binned:
@@ -34,7 +33,7 @@ def window_charts(run: Quantities, window: Window, heading: str) -> Iterator[tup
     yield heading, chart._replace(caption=" ".join(remarks))
     yield from maps.charts()
     for episode in episodes.found() if timeline.is_binned else ():
-        chart = drawn(run, Timeline(plant_panels(run), episode.window, episode.marks))
+        chart = drawn(run, Timeline(plant_panels(run), episode.window, date, episode.marks))
         yield episode.title, Chart(chart.figure, " ".join([*episode.remarks, chart.caption]), episode.table)
 
 
@@ -42,11 +41,10 @@ def _on_the_service(run: Quantities) -> Iterator[str]:
     if run.answer:
         yield "The answer is the metered power, less the auxiliaries and less the declared baseline."
     if run.is_rebuilt:
-        yield "This archive does not hold the request, so it is worked out as the command less the steering."
-        yield "The charts show the service at the meter, and so can look worse than the key figures."
+        yield REBUILT_REQUEST
     if run.shortfall:
         yield "The shortfall is the part of the request that the answer lacks."
-        if run.shortfall.step_s > run.slot_s:
+        if not run.is_shortfall_whole:
             yield "It comes from the recorded means, which hide a part of it."
-    if run.answer and run.service and run.service.one_way:
+    if run.answer and all(one.terms.on_call for one in run.services):
         yield "This service is judged only while it is called on, so recharging in between is no error."

@@ -1,28 +1,18 @@
 """One pass over an archive's series, in blocks small enough for a year of a fleet."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache, partial
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 
 from fwsim.archive.reading.archive import Archive
 from fwsim.jit import Floats
+from fwsim.metrics.panels import Quantity
 from fwsim.report.window import Window
 
 # Powers of two, so that a block ends where a chunk of the file does.
 _MOST_VALUES, _MOST_ROWS = 2**22, 2**18
-
-Read: TypeAlias = Callable[[str], Floats]
-"""Gives a series' rows in the present block."""
-
-
-class Quantity(NamedTuple):
-    """One value a row, made from series that share a step."""
-
-    step_s: float
-    at: str
-    values: Callable[[Read], Floats]
 
 
 class Gatherer(Protocol):

@@ -1,19 +1,19 @@
 """The course of a run: panels above one another, on one time axis."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from fwsim.metrics.panels import GREY, ORANGE, RED, Line, Panel, Quantity
 from fwsim.metrics.wording import span
 from fwsim.report.arrivals import Arrivals
 from fwsim.report.envelope import Envelope
-from fwsim.report.page import GREY, ORANGE, RED, new_figure, translucent
-from fwsim.report.panels import Line, Panel
-from fwsim.report.scanning import Quantity
+from fwsim.report.page import escaped, new_figure, translucent
 from fwsim.report.window import Window
 
-_HEADING_PX, _FOOT_PX = 56, 56
+_HEADING_PX, _FOOT_PX = 64, 64
 _EVENT_MARKS = {"full": (100, "triangle-down", ORANGE), "empty": (0, "triangle-up", RED)}
 _LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "traceorder": "normal", "bgcolor": "rgba(0,0,0,0)"}
 _NUMBER = ",.5~r"
@@ -22,10 +22,12 @@ _NUMBER = ",.5~r"
 class Timeline:
     """Fill its `envelopes` with the rows of the window, and then ask for the `figure`."""
 
-    def __init__(self, panels: Iterable[Panel], window: Window, marks: Iterable[Window] = ()) -> None:
-        """`marks` are shaded in every panel."""
+    def __init__(
+        self, panels: Iterable[Panel], window: Window, date: datetime | None, marks: Iterable[Window] = ()
+    ) -> None:
+        """The run starts at `date`, and `marks` are shaded in every panel."""
         self._marks = list(marks)
-        self._panels, self.window, self._axis = list(panels), window, window.axis()
+        self._panels, self.window, self._axis = list(panels), window, window.axis(date)
         quantities = [line.quantity for panel in self._panels for line in panel.lines if line.quantity]
         self.envelopes = {quantity: Envelope(len(window.rows(quantity.step_s))) for quantity in quantities}
 
@@ -56,23 +58,22 @@ class Timeline:
             self._add_frame(figure, panel, number, domain)
             for trace in self._traces(panel, arrivals):
                 figure.add_scatter(xaxis=f"x{number}", yaxis=f"y{number}", legend=f"legend{number}", **trace)
-            if panel is panels[-1]:
-                figure.layout[f"xaxis{number}"].title = self._axis.title
+            if panel is not panels[-1]:
+                figure.layout[f"xaxis{number}"].title = None
             top_px -= panel.height_px + _HEADING_PX
         return figure.update_layout(margin={"t": _HEADING_PX, "b": _FOOT_PX}, hovermode="x unified")
 
     def _add_frame(self, figure: Any, panel: Panel, number: str, domain: Sequence[float]) -> None:
-        figure.layout[f"xaxis{number}"] = {
+        figure.layout[f"xaxis{number}"] = self._axis.layout | {
             "anchor": f"y{number}",
             "matches": "x" if number else None,
             "range": [self._axis.at(time_s) for time_s in self.window],
             "zeroline": False,
-            "ticksuffix": f" {self._axis.unit}",
             "tickfont": {"size": 11},
         }
         figure.layout[f"yaxis{number}"] = {
             "anchor": f"x{number}",
-            "title": panel.unit,
+            "title": escaped(panel.unit),
             "domain": domain,
             "range": self._range(panel),
             "tickformat": ",~r" if panel.unit == "kW" else None,
@@ -87,13 +88,13 @@ class Timeline:
             figure.add_shape(type="rect", xref=f"x{number}", yref=f"y{number} domain", **ends, **style)
         above = {"y": domain[1], "yanchor": "bottom"}
         figure.layout[f"legend{number}"] = _LEGEND | above
-        heading = {"text": f"<b>{panel.title}</b>", "showarrow": False, "yshift": 2}
+        heading = {"text": f"<b>{escaped(panel.title)}</b>", "showarrow": False, "yshift": 2}
         figure.add_annotation(xref="paper", yref="paper", x=0, xanchor="left", **heading, **above)
 
     def _range(self, panel: Panel) -> list[float] | None:
         """With room at both ends, so that a line at its limit is not cut in half."""
         extremes = [edge for line in panel.lines for edge in self._envelope(line).extremes()]
-        values = np.concatenate([*extremes, panel.spans, [] if panel.limit is None else [panel.limit]])
+        values = np.concatenate([*extremes, panel.spans, panel.limits])
         values = values[np.isfinite(values)]
         room = 0.07 * np.ptp(values) if len(values) else 0
         return [values.min() - room, values.max() + room] if room else None
@@ -117,11 +118,12 @@ class Timeline:
         yield from (self._band(*pair) for pair in drawn if self._envelope(pair[0]).width > 1)
         for line, quantity in drawn:
             yield self._line(line, quantity) | {"showlegend": _needs_legend(panel)}
-        if panel.limit is not None:
+        for place, limit in enumerate(panel.limits):
             yield {
                 "name": "Limit",
                 "x": [self._axis.at(time_s) for time_s in self.window],
-                "y": [panel.limit] * 2,
+                "y": [limit] * 2,
+                "showlegend": not place,
                 "mode": "lines",
                 "line": {"color": RED, "dash": "dash", "width": 1},
                 "hoverinfo": "skip",
@@ -129,7 +131,7 @@ class Timeline:
         if panel.has_events:
             yield from self._arrivals(arrivals)
 
-    def _spacing(self, quantity: Quantity, first: float, rows: float) -> dict[str, float]:
+    def _spacing(self, quantity: Quantity, first: float, rows: float) -> dict[str, Any]:
         """Points that lie `rows` apart, from `first` rows into the window. No times need be stored."""
         first_s = (self.window.rows(quantity.step_s).start + first) * quantity.step_s
         return {"x0": self._axis.at(first_s), "dx": rows * quantity.step_s / self._axis.unit_s}
@@ -137,7 +139,7 @@ class Timeline:
     def _line(self, line: Line, quantity: Quantity) -> dict[str, Any]:
         envelope = self.envelopes[quantity]
         values, style = envelope.means(), {"color": line.colour, "width": line.width}
-        trace: dict[str, Any] = {"name": line.name, "legendgroup": line.name, "mode": "lines"}
+        trace: dict[str, Any] = {"name": escaped(line.name), "legendgroup": line.name, "mode": "lines"}
         trace["hovertemplate"] = f"%{{y:{_NUMBER}}}"
         if line.filled:
             trace |= {"fill": "tozeroy", "fillcolor": translucent(line.colour, 0.5)}
@@ -156,7 +158,7 @@ class Timeline:
         """Strokes from each bin's lowest value to its highest, which lie close enough to merge."""
         envelope = self.envelopes[quantity]
         return {
-            "name": f"{line.name}, extremes",
+            "name": f"{escaped(line.name)}, extremes",
             "legendgroup": line.name,
             "y": envelope.zigzag(),
             "mode": "lines",

@@ -5,21 +5,24 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
-from fwsim.metrics.wording import LABELS, shown, span
-from fwsim.report.page import BLUE, GREEN, GREY, PURPLE, RED, Chart, label, new_figure
+from fwsim.metrics.figure import MONEY
+from fwsim.metrics.money import FLOWS
+from fwsim.metrics.panels import BLUE, GREEN, GREY, PURPLE, RED
+from fwsim.metrics.wording import span, worded
+from fwsim.report.page import Chart, escaped, new_figure
+from fwsim.report.summary import label, shown
 
-_FLOWS = {"reserve_income": 1, "energy_cost": -1, "battery_wear_cost": -1}
 
-
-def total_charts(figures: Mapping[str, Any], scenario: Mapping[str, Any]) -> Iterator[tuple[str, Chart]]:
+def total_charts(figures: Mapping[str, Any], table: Mapping[str, Any]) -> Iterator[tuple[str, Chart]]:
+    """Of one plant, which has this `table` in its scenario."""
     if any(figures.get("battery_cycles_by_depth", ())):
         yield "The battery's cycles, by depth", _cycles(figures)
     if figures.get("net_per_year") is not None:
-        economics = scenario["economics"]
+        economics = table["economics"]
         yield "The money of a year", _year(figures, economics)
         if "net_present_value" in figures:
             yield "The money of the plant's life", _life(figures, economics)
-    if figures:
+    if "standing_loss_kwh" in figures:
         yield "Where the energy was lost", _losses(figures)
 
 
@@ -53,7 +56,11 @@ def _cycles(figures: Mapping[str, Any]) -> Chart:
 
 def _year(figures: Mapping[str, Any], economics: Mapping[str, Any]) -> Chart:
     scale = figures["scaled_to_year_by"]
-    steps = {LABELS[name]: sign * scale * figures[name] for name, sign in _FLOWS.items() if name in figures}
+    steps = {
+        label(name).removesuffix(" in the run"): sign * scale * figures[name]
+        for name, sign in FLOWS.items()
+        if name in figures
+    }
     if upkeep := economics.get("upkeep_per_year"):
         steps["Upkeep"] = -upkeep
     caption = ""
@@ -76,14 +83,14 @@ def _life(figures: Mapping[str, Any], economics: Mapping[str, Any]) -> Chart:
 
 
 def _waterfall(steps: Mapping[str, float], result: str, figures: Mapping[str, Any]) -> Any:
-    currency = label(figures["currency"])
+    currency = escaped(figures["currency"])
     figure = new_figure(38 * len(steps) + 110, currency)
     amounts = [*steps.values(), figures[result]]
     figure.add_waterfall(
-        y=[*steps, LABELS[result]],
+        y=[*steps, label(result)],
         x=amounts,
         measure=["relative"] * len(steps) + ["total"],
-        text=[shown(result, amount, currency).replace("-", "−", amount < 0) for amount in amounts],
+        text=[worded(amount, MONEY, currency).replace("-", "−", amount < 0) for amount in amounts],
         orientation="h",
         increasing_marker_color=GREEN,
         decreasing_marker_color=RED,
@@ -101,9 +108,9 @@ def _losses(figures: Mapping[str, Any]) -> Chart:
     names = [name for name in ("conversion_loss_kwh", "standing_loss_kwh", "aux_kwh") if name in figures]
     figure = new_figure(190, "kWh")
     figure.add_bar(
-        y=[LABELS[name] for name in names],
+        y=[label(name) for name in names],
         x=[figures[name] for name in names],
-        text=[shown(name, figures[name]) for name in names],
+        text=[shown(figures, name) for name in names],
         orientation="h",
         marker_color=BLUE,
         textposition="outside",

@@ -5,28 +5,30 @@ block and of those fixed after it. For the Nordic shift it holds the last five m
 """
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
-from fwsim.jit import Floats, Record, Records, inlined, lean, record_type
+from fwsim.jit import Floats, Record, Records, inlined, lean, record_of, record_type, within
+from fwsim.model.losses import power_for_rise_kw, soc_rise
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
-from fwsim.services.laws import free_kw, record_of, within
-from fwsim.services.services import Shift, Trades
-from fwsim.services.settings import ServiceSettings
+from fwsim.services.service import Duty
+from fwsim.services.stack import Stack
+from fwsim.services.terms import Shift, Trades
 
 NO_RULE, TRADES, SHIFT = range(3)
 
-OVERFULFILMENT = 0.2
 # Within this much of the target, over-fulfilment and the deadband are left unused.
 NEAR_TARGET_SOC = 0.05
 SHIFT_WINDOW_S = 300.0
 NORMAL_BAND_HZ = 0.1
 ALERT_START_S, ALERT_STOP_S = 5 * 60.0, 10 * 60.0
+_MARKS = ("start", "stop", "alert_start", "alert_stop")
 
 RULE = record_type(
     *("most_kw", "baseline_kw"),
-    # Trades: what a kW does to the SoC in a slot, and the freedoms of Continental containment.
-    *("soc_per_kw_in", "soc_per_kw_out", "overfulfilment", "deadband_kw_per_hz"),
+    # Trades: the freedoms of Continental containment.
+    *("overfulfilment", "deadband_kw_per_hz"),
     # The shift: the SoC at which each management starts and stops, on the low side and on the high.
     *("low_start", "low_stop", "high_start", "high_stop"),
     *("low_alert_start", "low_alert_stop", "high_alert_start", "high_alert_stop"),
@@ -39,6 +41,7 @@ RULE = record_type(
     to_period="i8",
     to_deadline="i8",
 )
+RULE_STATE = ("baseline_kw", "normal", "alert", "normal_sum", "alert_sum_kw", "to_period", "to_deadline")
 
 
 def period_slots(rule: Trades | Shift, slot_s: float) -> int:
@@ -46,62 +49,59 @@ def period_slots(rule: Trades | Shift, slot_s: float) -> int:
     return max(round((rule.block_s if isinstance(rule, Trades) else SHIFT_WINDOW_S) / slot_s), 1)
 
 
-def most_kw(settings: ServiceSettings, spec: FlywheelSpec, share: float = 1.0) -> float:
+def most_kw(stack: Stack, store: FlywheelSpec, share: float = 1.0) -> float:
     """The largest baseline that the rule in use and the rating allow."""
-    rule, reserve_kw = settings.rule, settings.reserve_for(spec.power_kw, share)
-    allowed_kw = math.inf
-    if isinstance(rule, Shift):
-        allowed_kw = rule.share * reserve_kw
-    elif rule and (rule_s := settings.energy_rule_s or settings.service.energy_rule_s):
-        allowed_kw = rule.most_share * reserve_kw * rule_s / rule.block_s
-    return min(allowed_kw, free_kw(settings, spec, share))
+    allowed_kw = 0.0
+    for service in stack.ruled:
+        rule, reserve_kw = service.terms.recharge, stack.reserve_of(service, store.power_kw, share)
+        if isinstance(rule, Shift):
+            allowed_kw += rule.share * reserve_kw
+        elif rule:
+            allowed_kw += rule.most_share * reserve_kw * (service.lasts_s or math.inf) / rule.block_s
+    return min(allowed_kw, stack.free_kw(store, share))
 
 
-def new_rule(
-    settings: ServiceSettings, spec: FlywheelSpec, slot_s: float, share: float = 1.0, clock_s: float = 0.0
-) -> Records:
-    """An array of one `RULE`. `clock_s` is the time of day at the start, so that blocks follow the clock."""
-    rule = settings.rule
+def new_rule(stack: Stack, duty: Duty) -> Records:
+    """An array of one `RULE`. Its blocks follow the clock."""
+    rule, slot_s = stack.rule, duty.slot_s
     if rule is None:
         return np.zeros(1, RULE)
-    period, reserve_kw = period_slots(rule, slot_s), settings.reserve_for(spec.power_kw, share)
-    fields = {"most_kw": most_kw(settings, spec, share), "period": period}
+    period = period_slots(rule, slot_s)
+    fields = {"most_kw": most_kw(stack, duty.store, duty.share), "period": period}
     if isinstance(rule, Shift):
-        soc_per_s = reserve_kw / SECONDS_PER_HOUR / spec.capacity_kwh
-        window_soc = fields["most_kw"] * SHIFT_WINDOW_S / SECONDS_PER_HOUR / spec.capacity_kwh
-        return record_of(RULE, fields | {"kind": SHIFT} | _thresholds(settings, rule, soc_per_s, window_soc))
+        return record_of(RULE, fields | {"kind": SHIFT} | _thresholds(stack, duty, fields["most_kw"]))
 
-    lead = math.ceil((rule.lead_s if settings.lead_s is None else settings.lead_s) / slot_s - 1e-9)
-    to_block = math.ceil(-clock_s % rule.block_s / slot_s - 1e-9) % period
-    soc_per_kw = slot_s / SECONDS_PER_HOUR / spec.capacity_kwh
+    lead = math.ceil((rule.lead_s if stack.lead_s is None else stack.lead_s) / slot_s - 1e-9)
+    to_block = math.ceil(-duty.clock_s % rule.block_s / slot_s - 1e-9) % period
     fields |= {"kind": TRADES, "lead": lead, "to_period": to_block, "to_deadline": (to_block - lead) % period}
-    fields["soc_per_kw_in"] = soc_per_kw * spec.charge_efficiency
-    fields["soc_per_kw_out"] = soc_per_kw / spec.discharge_efficiency
-    if settings.overfulfil:
-        fields["overfulfilment"] = OVERFULFILMENT
-    if settings.use_deadband:
-        fields["deadband_kw_per_hz"] = reserve_kw / settings.service.knees[-1][0]
+    for service, own in stack.duties(duty):
+        fields |= service.freedoms(own)
     return record_of(RULE, fields)
 
 
-def _thresholds(
-    settings: ServiceSettings, rule: Shift, soc_per_s: float, window_soc: float
-) -> dict[str, float]:
+def _thresholds(stack: Stack, duty: Duty, shift_kw: float) -> dict[str, float]:
     """Endurances as SoC. Normal management never passes the target, which a small store would else do.
 
-    The moving mean goes on for a while after management stops, so `window_soc` of room is kept for it.
+    The moving mean goes on for a while after management stops, so room is kept for it.
     """
-    low, high, room = {}, {}, min(window_soc, 0.5)
-    aim_soc = min(max(settings.aim_soc, room), 1 - room)
-    for name, endurance_s in (("start", rule.start_s), ("stop", rule.stop_s)):
-        low[f"low_{name}"] = min(endurance_s * soc_per_s, aim_soc)
-        high[f"high_{name}"] = max(1 - endurance_s * soc_per_s, aim_soc)
-    for name, endurance_s in (("start", ALERT_START_S), ("stop", ALERT_STOP_S)):
-        low[f"low_alert_{name}"] = min(endurance_s * soc_per_s, 1.0)
-        high[f"high_alert_{name}"] = max(1 - endurance_s * soc_per_s, 0.0)
-    return (low if settings.may_discharge else dict.fromkeys(low, -math.inf)) | (
-        high if settings.may_charge else dict.fromkeys(high, math.inf)
-    )
+    capacity_kwh = duty.store.capacity_kwh
+    room = min(shift_kw * SHIFT_WINDOW_S / SECONDS_PER_HOUR / capacity_kwh, 0.5)
+    aim_soc = min(max(stack.aim_soc, room), 1 - room)
+    low: dict[str, float] = defaultdict(float)
+    high: dict[str, float] = defaultdict(float)
+    for service, own in stack.duties(duty):
+        if isinstance(rule := service.terms.recharge, Shift):
+            soc_per_s = own.reserve_kw / SECONDS_PER_HOUR / capacity_kwh
+            endurances_s = (rule.start_s, rule.stop_s, ALERT_START_S, ALERT_STOP_S)
+            for name, endurance_s in zip(_MARKS, endurances_s, strict=True):
+                low[name] += endurance_s * soc_per_s * service.may_discharge
+                high[name] += endurance_s * soc_per_s * service.may_charge
+    thresholds = {}
+    for name in _MARKS:
+        most, least = (1.0, 0.0) if name.startswith("alert") else (aim_soc, aim_soc)
+        thresholds[f"low_{name}"] = min(low[name], most) if low[name] else -math.inf
+        thresholds[f"high_{name}"] = max(1 - high[name], least) if high[name] else math.inf
+    return thresholds
 
 
 def new_memory(rules: Records) -> Floats:
@@ -116,13 +116,10 @@ def _trade_kw(r: Record, c: Record, memory: Floats, n: int, soc: float) -> float
     """The baseline that brings the SoC to its target by the end of the block, if the service asks nothing."""
     slots, left, block = r.to_period, r.lead, 0
     while left > 0:
-        fixed_kw, loss_kw = memory[n, block], c.cover_kw + c.cover_kw_per_soc * soc
-        gain = r.soc_per_kw_in if fixed_kw > 0 else r.soc_per_kw_out
-        soc = min(max(soc + slots * (fixed_kw * gain - loss_kw * r.soc_per_kw_in), 0.0), 1.0)
+        soc = min(max(soc + slots * soc_rise(c.losses, memory[n, block], soc), 0.0), 1.0)
         slots, left, block = r.period, left - slots, block + 1
-    loss_kw = c.cover_kw + c.cover_kw_per_soc * (soc + c.target_soc) / 2
-    needed = (c.target_soc - soc) / r.period + loss_kw * r.soc_per_kw_in
-    return within(needed / (r.soc_per_kw_in if needed > 0 else r.soc_per_kw_out), r.most_kw)
+    needed_kw = power_for_rise_kw(c.losses, (c.target_soc - soc) / r.period, (soc + c.target_soc) / 2)
+    return within(needed_kw, r.most_kw)
 
 
 @lean

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from fwsim.errors import InputError, RunError
 from fwsim.files import writable_file
 from fwsim.jit import Floats, lean
-from fwsim.metrics.values import Figures
+from fwsim.metrics.figure import Figures
 from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import make_plan
 from fwsim.plant.port import Port
+from fwsim.plant.records import Plants
+from fwsim.plant.saved_state import slots_before, take_up
 from fwsim.plant.stepper import Stepper
 from fwsim.study.recording import Recording
 from fwsim.study.runner import check_output, new_writer
@@ -29,6 +32,8 @@ INPUTS = {
     "P_set[MW]": ("schedule_kw", KW_PER_MW),
     "Q_set[MVar]": ("reactive_kvar", KW_PER_MW),
     "Vm[pu]": ("voltage_pu", 1.0),
+    "P_lower[MW]": ("lower_kw", KW_PER_MW),
+    "P_upper[MW]": ("upper_kw", KW_PER_MW),
 }
 """What a world may give: the plant's name for each, and the factor to its unit."""
 OUTPUTS = ("P[MW]", "P_gen[MW]", "Q[MVar]", "P_min[MW]", "P_max[MW]", "SoC", "E[MWh]")
@@ -47,7 +52,6 @@ class CoupledPlant:
 
     Attributes:
         useless: The `INPUTS` that the scenario has no use for, each with the reason.
-        slots: How many slots are done.
         figures: The key figures, once the last slot is done.
     """
 
@@ -57,9 +61,21 @@ class CoupledPlant:
         overrides: Mapping[str, Any] | None = None,
         archive: str | os.PathLike[str] | None = None,
         force: bool = False,
+        *,
+        controller: Any = None,
+        state: Mapping[str, Any] | None = None,
+        from_connection: bool = False,
     ) -> None:
-        self.plan = make_plan(load_scenario(scenario, overrides), coupled=True)
-        self.notes = notes_on(self.plan)
+        loaded = load_scenario(scenario, overrides, controller=controller, from_connection=from_connection)
+        self.plan = make_plan(loaded, controller, coupled=True)
+        self.notes, self._plants = notes_on(self.plan), Plants(self.plan)
+        if state is not None:
+            self.plan = replace(self.plan, first_slot=slots_before(state, self.plan))
+            take_up(state, self.plan, self._plants)
+            if self.plan.grid and self.plan.grid.profiles and self.plan.first_slot:
+                raise InputError(
+                    "a network's profiles cannot go on from a saved state; leave out the [network]"
+                )
         if archive is not None:
             check_output(self.plan, archive)
             archive = writable_file(archive, force).absolute()
@@ -68,61 +84,60 @@ class CoupledPlant:
         self.useless = {
             attr: self._port.useless[n] for attr, (n, _) in INPUTS.items() if n in self._port.useless
         }
-        self.slots = 0
         self.figures: Figures | None = None
         self._recording: Recording | None = None
         self._open = ExitStack()
+
+    @property
+    def slots(self) -> int:
+        """How many are done."""
+        return self._stepper.slots - self.plan.first_slot if hasattr(self, "_stepper") else 0
 
     def begin(self, slots: int, watch: Watch | None = None) -> None:
         """The run lasts `slots`. Key figures are kept if there is an archive or a `watch`."""
         self.plan = self.plan.lasting(slots * self.plan.slot_s)
         if self._archive is not None or watch is not None:
-            self._recording = Recording(self.plan, watch or Watch())
+            self._recording = Recording(self.plan, watch or Watch(), plants=self._plants)
             self.notes += self._recording.notes
             if self._archive is not None:
                 writer = new_writer(self._recording, self._archive, self.notes, force=self._force)
                 self._recording.write_to(self._open.enter_context(writer))
-        self._plant = Stepper(self.plan)
+        self._stepper = Stepper(self.plan, self._plants, self.plan.first_slot, self._recording)
         if self.plan.scenario.realtime:  # Compile now what a step needs, before the clock runs.
             _summed_up(np.zeros(0), 0.0, 0.0, 0.0)
-            self._plant.stored()
+            self._stepper.stored()
 
     def at_rest(self) -> dict[str, float]:
         """The `OUTPUTS` before the first step."""
-        soc, energy_kwh = self._plant.stored()
+        soc, energy_kwh = self._stepper.stored()
         return dict.fromkeys(OUTPUTS, 0.0) | {"SoC": soc, "E[MWh]": energy_kwh / KW_PER_MW}
 
     def wait(self) -> None:
         """In real time, until the next step is due. `step` waits too, but has its inputs by then."""
-        self._plant.wait()
+        self._stepper.wait()
 
     def step(self, slots: int, given: Mapping[str, Any]) -> dict[str, float]:
         """Run `slots`, or the fewer that are left, under the `INPUTS` given. Returns the `OUTPUTS`."""
-        plant, recording = self._plant, self._recording
-        slots = min(slots, self.plan.slots - plant.slots)
-        if recording and not plant.slots:  # Waiting for the world to start makes no slot late.
+        stepper, recording = self._stepper, self._recording
+        if recording and not self.slots:  # Waiting for the world to start makes no slot late.
             recording.begin()
         values = {INPUTS[attr][0]: value * INPUTS[attr][1] for attr, value in given.items()}
-        inputs = self._port.inputs(values, plant.slots * plant.slot_s)
+        if stepper.slots_left < slots:  # A sequence may be for the whole step, or for what is left of it.
+            cut = [name for name, value in values.items() if np.shape(value) == (slots,)]
+            slots = stepper.slots_left
+            values |= {name: values[name][:slots] for name in cut}
+        inputs = self._port.inputs(values, stepper.slots * stepper.slot_s, slots)
         power_kw, reactive_kvar, lowest_kw, highest_kw = 0.0, 0.0, math.inf, -math.inf
-        end = plant.slots + slots
-        while plant.slots < end:
-            most = plant.widths.block_slots
-            if recording and not self.plan.scenario.realtime:  # The rest would wait for the clock.
-                most = recording.room
-            block = plant.solve(min(most, end - plant.slots), inputs)
-            power_kw, lowest_kw, highest_kw = _summed_up(block.meter_kw, power_kw, lowest_kw, highest_kw)
-            events = plant.take_events()
-            self.slots = plant.slots
-            if inputs.reactive_kvar:
+        for block in stepper.blocks(slots, inputs):
+            power_kw, lowest_kw, highest_kw = _summed_up(
+                block.meter_kw.ravel(), power_kw, lowest_kw, highest_kw
+            )
+            if values.keys() & {"reactive_kvar", "voltage_pu"}:
                 reactive_kvar += float(self._port.reactive_kvar(block).sum())
-            if recording:
-                recording.add(block, events)
-                if recording.due:
-                    recording.checkpoint(plant.state)
-        if recording and plant.slots == self.plan.slots:
+        stepper.take_events()
+        if recording and not stepper.slots_left:
             self._finish(recording)
-        soc, energy_kwh = plant.stored()
+        soc, energy_kwh = stepper.stored()
         power_mw = power_kw / slots / KW_PER_MW
         outputs = (
             power_mw,
@@ -138,7 +153,7 @@ class CoupledPlant:
         recording, self._recording = self._recording, None
         with self._open, suppress(RunError, InputError):  # The first failure has been told.
             if recording and recording.writer and recording.slots and not recording.writer.finished:
-                recording.salvage(self._plant.state)
+                recording.salvage(up_to_date=True)
 
     def _finish(self, recording: Recording) -> None:
         """At the last step, because a remote process may be killed before it is told to close."""

@@ -1,6 +1,5 @@
 """The engines that drive a plan's plant to its end. The default one is here, and needs only SimPy."""
 
-import time
 from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -10,9 +9,6 @@ from fwsim.errors import InputError
 from fwsim.planning.plan import Plan
 from fwsim.plant.stepper import Stepper
 from fwsim.study.recording import Recording
-
-# With power flows or a Python controller, blocks are kept to about this long, so that seals and Ctrl-C come.
-_BLOCK_WORK_S = 0.25
 
 
 class Engine(NamedTuple):
@@ -31,17 +27,6 @@ def engine_of(plan: Plan) -> Engine:
 
 
 def _run_on_simpy(recording: Recording) -> None:
-    plan = recording.plan
-    plant = Stepper(plan, recording.plant_state, recording.slots)
-    most = 1 if plan.scenario.realtime else plant.widths.block_slots
-    size = 1 if plan.grid or plan.function else most
+    stepper = Stepper(recording.plan, recording.plants, recording.slots, recording)
     recording.begin()
-    while (first := recording.slots) < plan.slots:
-        began_s = time.perf_counter()
-        block = plant.solve(min(size - first % size, plan.slots - first))
-        recording.add(block, plant.take_events())
-        if block.slots == size and time.perf_counter() - began_s < _BLOCK_WORK_S:
-            size = min(2 * size, most)
-        if recording.due:
-            recording.checkpoint(plant.state)
-    plant.wait()
+    stepper.run()

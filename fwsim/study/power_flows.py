@@ -10,11 +10,14 @@ def power_flows(plan: Plan, solver: Any = None) -> PowerFlows | None:
     scenario = plan.scenario
     if plan.grid is None or scenario.network is None:
         return None
-    buses = [*(unit.table.bus for unit in plan.units), *([scenario.battery.bus] if scenario.battery else [])]
-    converters = [
-        Converter(plan.bus_indices[bus], spec.apparent_kva or spec.power_kw, spec.aux_kw)
-        for bus, spec in zip(buses, plan.specs, strict=True)
-    ]
+    converters = []
+    for plant in plan.plants:
+        battery = plant.table.battery
+        buses = [*(unit.table.bus for unit in plant.units), *([battery.bus] if battery else [])]
+        converters += [
+            Converter(plan.bus_indices[bus], spec.apparent_kva or spec.power_kw, spec.aux_kw)
+            for bus, spec in zip(buses, plant.specs, strict=True)
+        ]
     demands = [
         Demand(plan.bus_indices[part.bus], getattr(part, "power_factor", 1.0)) for part in plan.demands
     ]

@@ -5,20 +5,22 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from fwsim.archive.contents import Series
 from fwsim.archive.writing.writer import Writer
-from fwsim.jit import Floats, Records
+from fwsim.jit import Floats, Records, State, restore
+from fwsim.legacy import current_state, tally_for
+from fwsim.metrics.block import Block
+from fwsim.metrics.figure import Figures, plain
 from fwsim.metrics.tally import Tally
-from fwsim.metrics.values import Figures
 from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block, Widths
-from fwsim.plant.state import PlantState, first_state
+from fwsim.plant.records import Plants
 from fwsim.study.lateness import Lateness
 from fwsim.study.power_flows import power_flows
 from fwsim.study.series import slot_series
-from fwsim.study.thinning import thinned
 from fwsim.study.watch import Interrupted, Watch
+from fwsim.windows import thinned
 
 # Short blocks wait and are taken in as a batch, because a block costs as much as thousands of slots.
 _MOST_WAITING = 1024
@@ -29,33 +31,33 @@ class Recording:
 
     Attributes:
         slots: How many slots are in.
-        plant_state: The plant's records at the last checkpoint, or at the start.
+        plants: The records that the engine steps.
         notes: Remarks on how the run is solved.
     """
 
-    def __init__(self, plan: Plan, watch: Watch, solver: Any = None) -> None:
-        self.plan, self.slots, self.plant_state = plan, 0, first_state(plan)
+    def __init__(self, plan: Plan, watch: Watch, solver: Any = None, plants: Plants | None = None) -> None:
+        self.plan, self.slots, self.plants, self._watch = plan, 0, plants or Plants(plan), watch
         self.writer: Writer | None = None
-        self._watch, self._widths = watch, Widths.of(plan)
         self._every = round((plan.scenario.record_every_s or plan.slot_s) / plan.slot_s)
         self._series = slot_series(plan)
-        self._tally, self._flows = Tally(plan, self.plant_state), power_flows(plan, solver)
+        self._tally, self._flows = (
+            Tally(plan, self.plants.units, self.plants.batteries),
+            power_flows(plan, solver),
+        )
         self._lateness = Lateness(plan.slot_s, plan.scenario.realtime) if plan.scenario.realtime else None
         self.notes = self._flows.notes if self._flows else []
         self._waiting: list[Block] = []
-        self._batch_slots = max(self._widths.block_slots // 4, 1)
+        self._batch_slots = max(plan.widths.block_slots // 4, 1)
         self._sealed_figures: Figures = {}
-        self._state: dict[str, Records] = {
-            **self.plant_state._asdict(),
-            **self._tally.state,
+        self._state: State = {
             **(self._lateness.state if self._lateness else {}),
-            **{f"open {s.group} {s.name}": np.zeros(max(len(s.labels), 1)) for s, _ in self._series},
+            **{f"open {s.group} {s.name}": np.zeros(max(len(s.labels), 1)) for s, *_ in self._series},
             "slots": np.zeros(1, np.int64),
         }
 
     @property
     def series(self) -> list[Series]:
-        return [*(series for series, _ in self._series), *(self._flows.series if self._flows else [])]
+        return [*(series for series, *_ in self._series), *(self._flows.series if self._flows else [])]
 
     @property
     def expected_values(self) -> int:
@@ -84,17 +86,21 @@ class Recording:
             return
         # A run that an earlier version began keeps to the series that it began with.
         self._series = [one for one in self._series if one.series.path in writer.series]
-        for name in self._state.keys() & writer.state.keys():
-            _restore(self._state[name], writer.state[name])
+        saved = current_state(writer.state, self.plan)
+        for name in self._state.keys() & saved.keys():
+            restore(self._state[name], saved[name])
         self.slots = self._taken_in
+        self.plants.resume(saved)
+        self._tally = tally_for(saved)(self.plan, self.plants.units, self.plants.batteries)
+        self._tally.resume(saved)
         if self._flows:
-            self._flows.restore(writer.state, self.slots)
+            self._flows.restore(saved, self.slots)
         self._sealed_figures = self.figures()
 
     def begin(self) -> None:
         """The first slot starts now. In real time, nothing may be left to compile."""
         if self._lateness:
-            self._take_in(Block.empty(0, self._widths))
+            self._take_in(Block.empty(0, self.plan.widths))
             self.figures()
             self._lateness.start()
 
@@ -115,42 +121,47 @@ class Recording:
         if len(log):
             self._tally.add_events(log)
             if self.writer is not None:
-                self.writer.add_events(log[np.argsort(log["time_s"], kind="stable")])
+                ordered = log[np.argsort(log["time_s"], kind="stable")]
+                ordered["time_s"] -= self.plan.first_slot * self.plan.slot_s
+                self.writer.add_events(ordered)
 
-    def checkpoint(self, state: PlantState) -> None:
-        """Take the plant's records as they stand after the last slot added, seal, and stop if asked to."""
-        self._catch_up(state)
+    def checkpoint(self) -> None:
+        """The `plants` stand after the last slot added. Seal, and stop if asked to."""
+        self._flush()
         if self.writer is not None:
             self._sealed_figures = self.figures()
-            self.writer.seal(self._state | (self._flows.state if self._flows else {}), self._sealed_figures)
+            state = (
+                self.plants.state
+                | self._tally.state
+                | (self._flows.state if self._flows else {})
+                | self._state
+            )
+            self.writer.seal(
+                {name: repack_fields(kept) for name, kept in state.items()}, self._sealed_figures
+            )
         if self._watch.stop_signal:
             raise Interrupted(self._watch.stop_signal, self.slots * self.plan.slot_s)
 
-    def salvage(self, state: PlantState | None = None) -> None:
+    def salvage(self, up_to_date: bool = False) -> None:
         """After a failure, keep the slots that are in, though no run can resume from them.
 
-        The figures stay those of the last seal, unless the plant's `state` after those slots is known.
+        The figures stay those of the last seal, unless the `plants` are `up_to_date` with those slots.
         """
         if self.writer is not None and self.slots:
             self._flush()
-            if state is not None:
-                self._catch_up(state)
+            if up_to_date:
                 self._sealed_figures = self.figures()
             self.writer.seal(None, self._sealed_figures)
 
     def figures(self) -> Figures:
-        """As of the last checkpoint."""
-        figures = self._tally.figures(self.plant_state) | (self._flows.figures() if self._flows else {})
-        return figures | ({"late_slots": int(self._state["late slots"][0])} if self._lateness else {})
+        """At a checkpoint."""
+        figures = self._tally.values(self._taken_in) | (self._flows.figures() if self._flows else {})
+        figures |= {"late_slots": self._state["late slots"][0]} if self._lateness else {}
+        return {name: plain(value) for name, value in figures.items()}
 
     @property
     def _taken_in(self) -> int:
         return int(self._state["slots"][0])
-
-    def _catch_up(self, state: PlantState) -> None:
-        self._flush()
-        for kept, records in zip(self.plant_state, state, strict=True):
-            kept[...] = records
 
     def _flush(self) -> None:
         if blocks := self._waiting:
@@ -158,30 +169,24 @@ class Recording:
             self._take_in(Block.joined(blocks))
 
     def _take_in(self, block: Block) -> None:
-        done = self._taken_in
+        done, parts = self._taken_in, [block.of_plant(columns) for columns in self.plan.columns]
         self._state["slots"] += block.slots
-        self._tally.add(block)
+        self._tally.add(block, parts, self.plan.first_slot + done)
         if self.writer is not None and block.slots:
             last = done + block.slots == self.plan.slots
             groups: dict[str, dict[str, Floats]] = {}
-            for series, values_in in self._series:
+            for series, values_in, plant in self._series:
                 sums = self._state[f"open {series.group} {series.name}"]
-                rows = thinned(values_in(block), series.at, sums, done, self._every, last)
+                values = values_in(block if plant is None else parts[plant])
+                rows = thinned(values, series.at, sums, done, self._every, last)
                 groups.setdefault(series.group, {})[series.name] = rows
             for group, arrays in groups.items():
                 self.writer.append(group, arrays)
         if self._flows:
-            self._flows.add(block.converters_kw, block.reactive_kvar, block.load_kw, self._add_grid_rows)
+            converters_kw = np.hstack([part.converters_kw for part in parts])
+            self._flows.add(converters_kw, block.reactive_kvar[:, 0], block.load_kw, self._add_grid_rows)
 
     def _add_grid_rows(self, rows: Mapping[str, Floats]) -> None:
         if self.writer is not None:
             kept = {name: values for name, values in rows.items() if f"grid/{name}" in self.writer.series}
             self.writer.append("grid", kept)
-
-
-def _restore(records: Records, saved: Records) -> None:
-    """By the names of the fields. One that an earlier version did not have becomes 0."""
-    if records.dtype.names is None:
-        records[...] = saved
-    for name in records.dtype.names or ():
-        records[name] = saved[name] if name in (saved.dtype.names or ()) else 0

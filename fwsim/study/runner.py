@@ -1,7 +1,7 @@
 """One run, from a scenario to its key figures and its archive."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,12 @@ from fwsim.archive.contents import Header
 from fwsim.archive.reading.archive import open_archive
 from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError, RunError
-from fwsim.metrics.values import Figures
+from fwsim.legacy import as_it_began
+from fwsim.metrics.figure import Figures
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import Plan, make_plan
-from fwsim.planning.resuming import as_it_began
-from fwsim.services.laws import ControlFunction
+from fwsim.services.controller import Controller
 from fwsim.study.engines import engine_of
 from fwsim.study.recording import Recording
 from fwsim.study.watch import Watch, stopping_on_signals
@@ -28,7 +28,7 @@ def run(
     output: str | os.PathLike[str] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
-    controller: ControlFunction | None = None,
+    controller: Controller | Callable[[float, float, float], float] | None = None,
     force: bool = False,
     resume: bool = False,
     network: Any = None,
@@ -39,15 +39,17 @@ def run(
         scenario: A TOML file, a bundled name, an archive to run again, or a dict laid out like the TOML.
         output: The archive to write, if any.
         overrides: Values by dotted key, such as `{"flywheel.count": 10}`.
-        controller: In place of the service, a function of (time_s, signal, soc) that returns a unit's
-            command in kW.
+        controller: In place of the service: a `Controller`, or a function of (time_s, signal, soc) that
+            is called for each unit and returns its command in kW.
         force: Replace an archive or an unfinished run at `output`.
         resume: Continue the unfinished run at `output`, if there is one.
         network: A pandapower network, with its controllers, in place of one that the scenario names.
     """
     if resume and output is not None:
-        scenario, overrides = as_it_began(scenario, overrides, output)
-    plan = make_plan(load_scenario(scenario, overrides, network is not None), controller, net=network)
+        scenario, overrides = as_it_began(scenario, overrides, output, controller is not None)
+    plan = make_plan(
+        load_scenario(scenario, overrides, network is not None, controller), controller, net=network
+    )
     study = Study(plan, Watch(), notes_on(plan))
     return study.execute(output, force=force, resume=resume) | {"notes": study.notes}
 
@@ -78,7 +80,7 @@ class Study:
         plan, recording = self._plan, self._recording
         with stopping_on_signals(self._watch):
             if recording.slots < plan.slots:
-                if recording.slots and (part := unresumable_part(plan)):
+                if recording.slots and (part := plan.unresumable):
                     raise InputError(
                         f"cannot resume: the state of {part} cannot be restored; start again with --force"
                     )
@@ -126,9 +128,3 @@ def new_writer(
         plan.toml, plan.scenario.seed, plan.inputs, [*notes], plan.start, plan.slots * plan.slot_s
     )
     return Writer(output, header, force=force, resume=resume, expected_values=recording.expected_values)
-
-
-def unresumable_part(plan: Plan) -> str | None:
-    if plan.scenario.simulator:
-        return f"the foreign simulator {plan.scenario.simulator[0].name!r}"
-    return "a controller function" if plan.function else plan.grid.unresumable if plan.grid else None

@@ -57,10 +57,10 @@ class Collector(mosaik_api_v3.Simulator):
         if self.unheard:
             self._listen(inputs.get(FEEDS, {}))
         if recording.due:
-            state = yield self._wiring.state()
+            yield self._wiring.fetch_state()
             self.flush((yield self._wiring.events()))
             try:
-                recording.checkpoint(state)
+                recording.checkpoint()
             except Interrupted as interrupt:
                 raise Stopped(interrupt) from None
         return time + self._step

@@ -9,20 +9,27 @@ from mosaik.starters import PythonStarter
 from mosaik_api_v3.types import CreateResult, InputData, OutputData, OutputRequest
 
 from fwsim.jit import Floats, Records
+from fwsim.metrics.block import Block
 from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
 from fwsim.plant.inputs import Inputs
 from fwsim.plant.port import Port
-from fwsim.plant.state import PlantState
 from fwsim.plant.stepper import Stepper
 from fwsim.study.recording import Recording
 from mosaik_adapter.area import AreaSim
-from mosaik_adapter.engine.wiring import Entity, Fed, Wiring, coupling_slots, load_inputs, loads_kw
+from mosaik_adapter.engine.wiring import (
+    Entity,
+    Fed,
+    Wiring,
+    coupling_slots,
+    fed_attr,
+    fed_kind,
+    load_inputs,
+    loads_kw,
+)
 from mosaik_adapter.flywheel import FlywheelSim, unit_output
 from mosaik_adapter.held_inputs import HeldInputs
 from mosaik_adapter.means import WindowMean
-from mosaik_adapter.signal import ATTR_OF
 
 _SID, _PLANT = "flywheel", "Plant-0"
 
@@ -32,11 +39,11 @@ class LocalPlant(Wiring):
 
     def __init__(self, recording: Recording) -> None:
         self._simulator = _Simulator(
-            recording.plan, Stepper(recording.plan, recording.plant_state, recording.slots, paced=False)
+            recording.plan, Stepper(recording.plan, recording.plants, recording.slots, paced=False)
         )
 
     async def build(self, world: Any, results: Entity) -> None:
-        self._world, plan = world, self._simulator.plant.plan
+        self._world, plan = world, self._simulator.stepper.plan
         factory = await world.start(PythonStarter(lambda: self._simulator), _SID)
         self.wheels = await factory.Flywheel.create(len(plan.units)) if plan.units else []
         self.areas = [await factory.Area()] if plan.scenario.area else []
@@ -50,20 +57,17 @@ class LocalPlant(Wiring):
     def solved(self, results: InputData, time: int) -> tuple[Block, Records | None]:
         return self._simulator.block, self._simulator.events
 
-    async def state(self) -> PlantState:
-        return self._simulator.plant.state
-
 
 class _Simulator(mosaik_api_v3.Simulator):
-    def __init__(self, plan: Plan, plant: Stepper) -> None:
+    def __init__(self, plan: Plan, stepper: Stepper) -> None:
         attrs = {"Flywheel": FlywheelSim.OUTPUTS, "Area": AreaSim.OUTPUTS, "Plant": ("slots",)}
         models = {
             name: {"public": True, "params": [], "attrs": list(attrs[name]), "any_inputs": name == "Plant"}
             for name in attrs
         }
         super().__init__({"models": models})
-        self.plant, self.signal_attr = plant, ATTR_OF[plan.kind or "power"]
-        self._plan, self._step = plan, coupling_slots(plan)
+        self.stepper, self.signal_attr = stepper, fed_attr(plan)
+        self._plan, self._step, self._kind = plan, coupling_slots(plan), fed_kind(plan)
         self._port = Port(plan, dict.fromkeys(("frequency_hz", "regulation"), f"the fed {self.signal_attr}"))
         self._inputs = HeldInputs(_SID, {self.signal_attr: math.nan} | load_inputs(plan))
         self._inputs.add_entity(_PLANT)
@@ -76,22 +80,23 @@ class _Simulator(mosaik_api_v3.Simulator):
         return [{"eid": f"{model}-{k}", "type": model} for k in range(num)]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        plant, time_s = self.plant, self.plant.slots * self._plan.slot_s
+        stepper, time_s = self.stepper, self.stepper.slots * self._plan.slot_s
         self._inputs.take(inputs, time, time_s)
         (signal,) = self._inputs.totals[self.signal_attr]
+        signals = {}
         if not math.isnan(signal):
-            signal *= KW_PER_MW if self.signal_attr == "P[MW]" else 1.0
-            self._port.check_signal(signal, time_s)
-        given = Inputs(signal, loads_kw(self._inputs, len(self._plan.loads) + len(self._plan.pv)))
-        self._before_hz: Floats = plant.state.areas["frequency_hz"][:1].copy()
-        self.block = plant.solve(min(self._step, self._plan.slots - plant.slots), given)
-        self.events = plant.take_events()
+            signals[self._kind] = signal * (KW_PER_MW if self._kind == "power" else 1.0)
+            self._port.check_signal(self._kind, signals[self._kind], time_s)
+        given = Inputs(signals, loads_kw(self._inputs, len(self._plan.loads) + len(self._plan.pv)))
+        self._before_hz: Floats = stepper.plants.areas["frequency_hz"][:1].copy()
+        self.block = stepper.advance(min(self._step, stepper.slots_left), given)
+        self.events = stepper.take_events()
         if self._mean:
             self._mean.add(time // self._step, self.block.power_kw.mean(axis=0), again=False)
         return time + self._step
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        known: dict[str, list[float]] = {"slots": [self.plant.slots]}
+        known: dict[str, list[float]] = {"slots": [self.stepper.slots]}
         data: OutputData = {}
         for eid, attrs in outputs.items():
             known |= {attr: self._output(attr).tolist() for attr in attrs if attr not in known}
@@ -99,13 +104,13 @@ class _Simulator(mosaik_api_v3.Simulator):
         return data
 
     def _output(self, attr: str) -> Floats:
-        state, block = self.plant.state, self.block
-        frequency_hz: Floats = state.areas["frequency_hz"][:1]
+        plants, block = self.stepper.plants, self.block
+        frequency_hz: Floats = plants.areas["frequency_hz"][:1]
         if attr == "f[Hz]":
             return frequency_hz
         if attr == "RoCoF[Hz/s]":
             return (frequency_hz - self._before_hz) / (block.slots * self._plan.slot_s)
         if attr == "Q[MVar]":
-            return np.zeros(len(state.units))
+            return np.zeros(len(plants.units))
         power_kw = self._mean.values if self._mean and attr == "P_mean[MW]" else block.power_kw.mean(axis=0)
-        return unit_output(attr, state.units, power_kw, self._rpm_max)
+        return unit_output(attr, plants.units, power_kw, self._rpm_max)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 from mosaik_api_v3.types import InputData
 
 from fwsim.jit import Records
+from fwsim.metrics.block import Block
 from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.plan import Plan
-from fwsim.plant.block import Block
-from fwsim.plant.state import PlantState
+from fwsim.signals.kinds import SIGNAL_KINDS
 from mosaik_adapter.held_inputs import HeldInputs
 
 Entity: TypeAlias = Any
@@ -43,13 +43,21 @@ class Wiring(ABC):
     def solved(self, results: InputData, time: int) -> tuple[Block, Records | None]:
         """The slots of the step that has reached the collector, and their events if these are at hand."""
 
-    @abstractmethod
-    async def state(self) -> PlantState:
-        """The records after those slots."""
+    async def fetch_state(self) -> None:  # noqa: B027
+        """Bring the recording's plants to the end of those slots, if they are stepped elsewhere."""
 
     async def events(self) -> Records | None:
         """The events that `solved` did not have at hand."""
         return None
+
+
+def fed_attr(plan: Plan) -> str:
+    """By which a simulator's signal reaches the services."""
+    return SIGNAL_KINDS[fed_kind(plan)].attr
+
+
+def fed_kind(plan: Plan) -> str:
+    return next((one.kind for one in plan.services if one.acts_on == "signal"), None) or "power"
 
 
 def coupling_slots(plan: Plan) -> int:

@@ -24,7 +24,7 @@ class Builder:
         self, world: Any, remotes: Remotes, recording: Recording, wiring: Wiring, collector: Collector
     ) -> None:
         self._world, self._remotes, self._wiring, self._collector = world, remotes, wiring, collector
-        self._plan, self._units = recording.plan, recording.plant_state.units
+        self._plan, self._units = recording.plan, recording.plants.units
 
     async def build(self) -> None:
         factory = await self._world.start(PythonStarter(lambda: self._collector), "collector")

@@ -19,7 +19,7 @@ from support import (
 )
 
 import fwsim
-from fwsim.metrics.verdict import verdict
+from fwsim.report.summary import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -1,7 +1,7 @@
 """Reading a run's archive, whether the run is finished, running or interrupted."""
 
 import os
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import h5py
 import numpy as np
@@ -9,10 +9,21 @@ from numpy.typing import NDArray
 
 from fwsim.archive.contents import EVENTS, FORMAT_VERSION, row_starts_s
 from fwsim.archive.reading import tables
-from fwsim.archive.reading.selection import Units, columns_of, duration_s, main_group, rows_of, unit_names
+from fwsim.archive.reading.selection import (
+    Units,
+    columns_of,
+    duration_s,
+    fleets,
+    main_group,
+    rows_of,
+    unit_names,
+)
 from fwsim.archive.reading.sources import Source, locate
 from fwsim.archive.segments import HDF5_ERRORS
 from fwsim.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from fwsim.report.window import Time
 
 
 class Archive:
@@ -90,6 +101,15 @@ class Archive:
         rows = rows_of(contents, group, start_s, stop_s)
         return row_starts_s(np.arange(rows.start, rows.stop), contents.steps_s[group])
 
+    def units_of(self, plant: str = "") -> range:
+        """The places of one plant's flywheels in `units`, by which `events` numbers them."""
+        first = 0
+        for name, units in fleets(self._source.contents).items():
+            if name == plant:
+                return range(first, first + len(units))
+            first += len(units)
+        return range(0)
+
     def events(
         self, start_s: float | None = None, stop_s: float | None = None, units: Units = None
     ) -> NDArray[np.void]:
@@ -108,8 +128,8 @@ class Archive:
         """A group as a `pandas.DataFrame` with a row for each time and unit, as `fwsim export` writes it."""
         return tables.to_pandas(self._source, group, start_s, stop_s, units)
 
-    def plot(self, start_s: float | str | None = None, stop_s: float | str | None = None) -> Any:
-        """The course of the run as a plotly figure. Times are seconds, or text like "15min"."""
+    def plot(self, start_s: "Time" = None, stop_s: "Time" = None) -> Any:
+        """The course of the run as a plotly figure. Times are seconds, text like "15min", or clock times."""
         from fwsim.report.notebook import archive_plot
 
         return archive_plot(self, start_s, stop_s)

@@ -1,6 +1,7 @@
 """From the times and names that a user asks for to rows and columns."""
 
 import math
+import tomllib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from fwsim.errors import InputError, unknown
 
 Units = str | int | Iterable[str | int] | None
 
-BATTERY = "battery"
+BATTERY, PLANTS = "battery", "plants/"
 BESIDE_ROOT = (BATTERY, "inputs", "control", "area")
 """The groups whose series the root's table carries too."""
 
@@ -21,9 +22,21 @@ def main_group(contents: Contents) -> str:
     return next((group for group in ("", *BESIDE_ROOT) if group in steps_s), "")
 
 
+def fleets(contents: Contents) -> dict[str, tuple[str, ...]]:
+    """Each plant's flywheel units, in the order in which events number them. An only plant has no name."""
+    of_units = (series for series in contents.series.values() if series.axis == "unit")
+    by_group = {series.group: series.labels for series in of_units}
+    if not any(group.startswith(PLANTS) for group in by_group):
+        return {"": by_group[min(by_group)]} if by_group else {}
+    names = [table["name"] for table in tomllib.loads(contents.header.scenario)["plant"]]
+    return {name: by_group.get(PLANTS + name, ()) for name in names}
+
+
 def unit_names(contents: Contents) -> tuple[str, ...]:
-    fleets = [series for series in contents.series.values() if series.axis == "unit"]
-    return min(fleets, key=lambda series: series.group).labels if fleets else ()
+    """Where there are several plants, each begins with its plant's name."""
+    return tuple(
+        f"{plant}.{unit}" if plant else unit for plant, units in fleets(contents).items() for unit in units
+    )
 
 
 def duration_s(contents: Contents) -> float:

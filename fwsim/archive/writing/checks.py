@@ -65,7 +65,8 @@ def _changed_keys(old: Any, new: Any, key: str = "") -> Iterator[str]:
             yield from _changed_keys(pair[0], pair[1], f"{key}[{index}]")
     elif old != new and repr(old) != repr(new):  # NaN equals nothing, but is no change.
         before, now = ("unset" if value is None else repr(value) for value in (old, new))
-        yield f"{key} was {before} and is now {now}"
+        changed = "the controller's class has changed: " * key.endswith(".fingerprint")
+        yield f"{changed}{key} was {before} and is now {now}"
 
 
 def check_text(what: str, *texts: str) -> None:

@@ -10,7 +10,7 @@ from fwsim.interop.helics.configuration import Configuration
 from fwsim.interop.helics.link import Link
 from fwsim.interop.helics.quantities import INPUTS
 from fwsim.interop.helics.subscriptions import Source, connected_sources, refuse_useless
-from fwsim.metrics.values import Figures
+from fwsim.metrics.figure import Figures
 from fwsim.schema import whole_slots
 from fwsim.study.coupled_plant import CoupledPlant
 from fwsim.study.watch import Watch, stopping_on_signals
@@ -70,7 +70,7 @@ class Federate:
         for name in _SIGNALS:
             if INPUTS[name].attr in self._plant.useless or name in fed:
                 continue
-            lack = f"the service {self._plant.plan.scenario.service.name} gets no {name}"
+            lack = f"the service {'+'.join(self._plant.plan.scenario.stack.labels)} gets no {name}"
             if not fed:
                 raise InputError(f"{lack}; name its publication with --input {name}=NAME, or give a signal")
             self.remarks.append(f"{lack}, so it was idle")

@@ -1,0 +1,117 @@
+"""Some slots of a run, as the plants give them to the grid, the key figures and the archive."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fwsim.jit import Floats
+
+# Values in one array of a block: enough to hide Python's share of the time, and a whole number of chunks.
+_BLOCK_VALUES = 2**18
+
+
+class Widths(NamedTuple):
+    """How many columns a run's blocks have."""
+
+    units: int
+    batteries: int
+    areas: int
+    demands: int
+    inputs: int
+    services: int
+    plants: int
+
+    @property
+    def block_slots(self) -> int:
+        """The most slots that one block should hold: a power of two."""
+        return max(_BLOCK_VALUES >> (max(self.units, self.demands, self.plants) - 1).bit_length(), 1)
+
+
+class Columns(NamedTuple):
+    """Which of them are one plant's."""
+
+    units: slice
+    batteries: slice
+    services: slice
+    plant: int
+
+
+class Block(NamedTuple):
+    """Each array has a row for each slot. Powers are means over the slot, and states those at its end."""
+
+    # A column for each flywheel unit.
+    command_kw: Floats
+    management_kw: Floats
+    power_kw: Floats
+    energy_kwh: Floats
+    soc: Floats
+    # A plant's battery and, in a second column, the same battery with no flywheels beside it.
+    battery_kw: Floats
+    battery_soc: Floats
+    battery_baseline_kw: Floats
+    # The area's frequency with the plants and, in a second column, without.
+    area_hz: Floats
+    # A column for each load and PV plant, the latter negative.
+    load_kw: Floats
+    # A column for each further signal that a user's controller reads.
+    inputs: Floats
+    # A column for each service.
+    signal: Floats  # what it acted on
+    coverage: Floats
+    held_s: Floats  # for how long the signal's source holds a value
+    asked_kw: Floats
+    # A column for each plant.
+    request_kw: Floats  # what its services asked together
+    schedule_kw: Floats  # from outside
+    baseline_kw: Floats  # what was declared: by the recharge rule, and that schedule
+    steering_kw: Floats  # what restored charge without being declared
+    managed_kw: Floats  # all that restored charge
+    lower_kw: Floats  # the range that its limits allow
+    upper_kw: Floats
+    meter_kw: Floats
+    reactive_kvar: Floats  # as scheduled from outside
+    # One value a slot: the loads less the PV.
+    net_load_kw: Floats
+
+    @classmethod
+    def empty(cls, slots: int, widths: Widths) -> "Block":
+        return cls(  # type: ignore[call-arg]
+            *np.empty((5, slots, widths.units)),
+            *np.empty((3, slots, widths.batteries)),
+            *[np.empty((slots, width)) for width in (widths.areas, widths.demands, widths.inputs)],
+            *np.empty((4, slots, widths.services)),
+            *np.empty((9, slots, widths.plants)),
+            np.empty(slots),
+        )
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        return blocks[0] if len(blocks) == 1 else cls(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    @property
+    def slots(self) -> int:
+        return len(self.signal)
+
+    @property
+    def converters_kw(self) -> Floats:
+        """Of one plant: a column for each flywheel unit, and then one for its battery."""
+        return np.hstack([self.power_kw, self.battery_kw[:, :1]]) if self.battery_kw.size else self.power_kw
+
+    def rows(self, start: int, stop: int) -> "Block":
+        return Block(*(array[start:stop] for array in self))
+
+    def of_plant(self, columns: Columns) -> "Block":
+        """One plant's part, with one value a slot where this has a column for each plant or service.
+
+        Only `asked_kw` keeps its columns. The signal is the first service's, and the coverage the best.
+        """
+        units, batteries, services, plant = columns
+        everything = slice(None)
+        picks = [*[units] * 5, *[batteries] * 3, *[everything] * 3, *[services.start] * 3, services]
+        picks += [plant] * 9
+        parts = [np.ascontiguousarray(array[:, pick]) for array, pick in zip(self, picks, strict=False)]
+        block = Block(*parts, self.net_load_kw)  # type: ignore[call-arg]
+        if services.stop - services.start > 1:
+            return block._replace(coverage=self.coverage[:, services].max(axis=1))
+        return block
