@@ -9,12 +9,11 @@ from support import ROOT
 import fwsim
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.settings import NetworkSettings, VoltageControl
-from fwsim.metrics.wording import LABELS
 from fwsim.planning import scenario
 from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import Economics
-from fwsim.services.services import SERVICES
-from fwsim.services.settings import ServiceSettings
+from fwsim.report.summary import catalogue
+from fwsim.services.service import SERVICES
 from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim
 
 
@@ -50,7 +49,7 @@ def test_every_scenario_key_is_documented():
     tables = [scenario.Scenario, scenario.FlywheelTable, scenario.Injection, scenario.Simulator]
     keys = [
         key
-        for table in (*tables, scenario.Remote, ServiceSettings, AreaSettings)
+        for table in (*tables, scenario.Remote, *(service for service, _ in SERVICES.values()), AreaSettings)
         for key in table.model_fields
     ]
     assert not undocumented(keys, page("scenarios"))
@@ -59,10 +58,8 @@ def test_every_scenario_key_is_documented():
 
 
 def test_every_service_and_figure_is_documented():
-    runs = [fwsim.run(name, overrides={"duration_s": 4}) for name in ("fcr-day", "hybrid", "load-step")]
-    figures = [name for run in runs for name in run if "_without" not in name]
     assert not undocumented(SERVICES, page("services"))
-    assert not undocumented([*LABELS, *figures], page("figures") + page("battery") + page("network"))
+    assert not undocumented(catalogue(), "".join(map(page, ("figures", "battery", "network"))))
 
 
 @pytest.mark.parametrize("simulator", [AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim])

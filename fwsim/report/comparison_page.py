@@ -75,7 +75,8 @@ def _differences(runs: Mapping[str, Archive]) -> list[list[str]]:
         | {f"SHA-256 of {Path(file).name}": digest[:12] for file, digest in run.inputs.items()}
         for run in runs.values()
     ]
-    rows = ([key, *(one.get(key, _ABSENT) for one in settings)] for key in _keys(settings))
+    keys = dict.fromkeys(key for one in settings for key in one)
+    rows = ([key, *(one.get(key, _ABSENT) for one in settings)] for key in keys)
     return [row for row in rows if len(set(row[1:])) > 1]
 
 
@@ -94,18 +95,16 @@ def _flat(value: Any, *key: str) -> Iterator[tuple[str, str]]:
 
 
 def _figures(runs: Mapping[str, Archive]) -> dict[str, list[list[str]]]:
-    each = [listed(run.figures) for run in runs.values()]
+    every = [pair for run in runs.values() for pair in run.figures.items()]
+    # A figure that is left out where it is zero is listed if any run has more.
+    merged = dict(every) | {name: value for name, value in every if value}
     return {
         title: [
             [label, *(shown(run.figures, name) if name in run.figures else _ABSENT for run in runs.values())]
-            for name, label in {name: one[title][name] for one in each for name in one.get(title, ())}.items()
+            for name, label in labels.items()
         ]
-        for title in _keys(each)
+        for title, labels in listed(merged).items()
     }
-
-
-def _keys(tables: Sequence[Mapping[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(key for table in tables for key in table))
 
 
 def _courses(

@@ -5,8 +5,8 @@ import pytest
 from support import DATA, IDEAL, needs_data, run_to_arrays, signal_table
 
 import fwsim
-from fwsim.metrics.verdict import verdict
 from fwsim.metrics.wording import percent, span
+from fwsim.report.summary import verdict
 from fwsim.services.pjm_scores import add_to_scores, new_scores, score_figures
 
 pytestmark = pytest.mark.usefixtures("here")

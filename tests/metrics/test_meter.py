@@ -5,7 +5,7 @@ import pytest
 from support import DATA, IDEAL, needs_data, run_to_arrays, signal_table
 
 import fwsim
-from fwsim.metrics.verdict import verdict
+from fwsim.report.summary import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 

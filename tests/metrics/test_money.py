@@ -6,7 +6,7 @@ import pytest
 from support import IDEAL, signal_table
 
 import fwsim
-from fwsim.metrics.verdict import verdict
+from fwsim.report.summary import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 

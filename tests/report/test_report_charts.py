@@ -95,6 +95,64 @@ def test_the_answer_leaves_out_auxiliaries_and_baseline_and_counts_the_battery(r
     np.testing.assert_allclose(course.lines["Without flywheels"]["y"], 100 * arrays["battery/soc_without"])
 
 
+@pytest.mark.parametrize("every_s", [1, 70])
+@pytest.mark.parametrize("battery", [False, True])
+@pytest.mark.parametrize("units", [{"count": 10}, {"copies": 10}, {"count": 2, "copies": 5, "spread": 0.2}])
+def test_the_series_sum_to_the_figures(report, units, battery, every_s):
+    """The auxiliaries are drawn by every copy, and a mean over 70 s would hide most of the shortfall."""
+    scenario = {
+        "signal": {"synthetic": "regulation"},
+        "service": {"reserve_kw": 800, "recharge": "operator", "lead_s": 0},
+        "flywheel": {"preset": "beacon-25-plant", "soc": 0.02, **units},
+        "duration_s": 2800,
+        "record_every_s": every_s,
+    }
+    scenario |= {"battery": {"power_kw": 50, "capacity_kwh": 5}} if battery else {}
+    figures = fwsim.run(scenario, "run.h5")
+    course = report("run.h5")["Course of the run"]
+    request_kwh, answer_kwh, baseline_kwh, shortfall_kwh = (
+        rows(course, name) * every_s / 3600
+        for name in ("Request", "Answer", "Baseline (declared)", "Shortfall")
+    )
+    assert figures["aux_kwh"] > 1 < figures["undelivered_kwh"]
+    assert shortfall_kwh.sum() == pytest.approx(figures["undelivered_kwh"], rel=1e-9)
+    net_kwh = figures["meter_import_kwh"] - figures["meter_export_kwh"]
+    assert answer_kwh.sum() + baseline_kwh.sum() + figures["aux_kwh"] == pytest.approx(net_kwh, rel=1e-9)
+    assert "hide a part" not in course.caption
+    if every_s == 1:
+        assert np.abs(request_kwh).sum() == pytest.approx(figures["requested_kwh"], rel=1e-9)
+        tracking = 1 - np.abs(answer_kwh - request_kwh).sum() / np.abs(request_kwh).sum()
+        assert tracking == pytest.approx(figures["tracking"], rel=1e-9)
+
+
+def test_each_of_several_plants_has_its_own_charts(report):
+    """Each has 100 kW. One is asked for 400, and the other is full after 90 s."""
+    wheels = {
+        "south": IDEAL | {"aux_kw": 3},
+        "north": IDEAL | {"capacity_kwh": 2.5, "aux_kw": 1},
+    }
+    plants = [
+        {"name": name, "signal": {"synthetic": "step", "peak_kw": kw, "at_s": 0}, "flywheel": wheels[name]}
+        for name, kw in (("south", 400), ("north", 50))
+    ]
+    fwsim.run({"plant": plants, "duration_s": 120}, "run.h5")
+    charts = report("run.h5")
+    whole, south, north = (charts[f"{name}Course of the run"] for name in ("", "south: ", "north: "))
+    assert rows(whole, "south") == pytest.approx([103] * 120)
+    assert rows(south, "Shortfall") == pytest.approx([300] * 120)
+    assert rows(north, "Answer") == pytest.approx([50] * 90 + [0] * 30, abs=1e-6)
+    assert north.lines["Reached full"]["x"] == pytest.approx([90])
+    assert "Reached full" not in south.lines
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("tests/release/*/[!w]*.h5*")), ids=lambda path: f"{path.parent.name}-{path.name}"
+)
+def test_every_released_archive_gets_its_report(report, path):
+    assert report(path)["Course of the run"].data
+    assert ("old definition" in Path("page.html").read_text()) == (path.parent.name == "0.1.0")
+
+
 def test_a_hybrid_has_its_cycles_and_money_that_adds_up(report):
     figures = fwsim.run("hybrid", "run.h5", overrides={"duration_s": "2h"})
     charts = report("run.h5")
@@ -133,6 +191,19 @@ def test_a_schedule_from_a_mosaik_world_is_a_baseline(report):
     np.testing.assert_allclose(rows(course, "Answer")[1:], rows(course, "Request")[1:], atol=0.5)
 
 
+def test_a_world_of_a_users_own_script_has_charts_and_no_figures(report):
+    import mosaik
+
+    config = {name: {"python": f"mosaik_adapter:{name}Sim"} for name in ("Signal", "Flywheel", "Recorder")}
+    with mosaik.World(config, cache=False, skip_greetings=True, configure_logging=False) as world:
+        schedule = world.start("Signal", step_size=60).Signal(synthetic="step", peak_kw=50, at_s=0)
+        recorder = world.start("Recorder", step_size=60).Recorder(path="world.h5")
+        world.connect(schedule, recorder, "P[MW]")
+        world.run(120, print_progress=False)
+    (course,) = report("world.h5").values()
+    assert course.data[0]["y"][:2].tolist() == [0.05, 0.05]
+
+
 def test_a_released_archive_gets_its_request_back(report):
     path = ROOT / "tests/release/0.1.0/fcr-day.h5"
     course, arrays = report(path)["Course of the run"], arrays_of(path)
@@ -149,8 +220,8 @@ def test_a_part_is_drawn_row_by_row_at_its_own_times(report, here):
     course = report("run.h5", "--start", "80min", "--stop", 5400)["Course of this part"]
     assert "key figures stay those of the whole run of 2 h 13 min" in (here / "page.html").read_text()
     line, axis = course.lines["Request"], course.layout["xaxis4"]
-    assert axis["title"]["text"] == "Time from 1 h into the run"
-    times_s = 3600 + (line["x0"] + line["dx"] * np.arange(601)) * SECONDS_IN[axis["ticksuffix"]]
+    assert axis["title"]["text"] == "Time from the start"
+    times_s = (line["x0"] + line["dx"] * np.arange(601)) * SECONDS_IN[axis["ticksuffix"]]
     np.testing.assert_allclose(times_s[line["y"] == 200], range(5000, 5010))
     assert len(rows(report("run.h5", "--start", 7990, "--stop", "9d")["Course of this part"], "Answer")) == 10
 
@@ -163,12 +234,68 @@ def test_a_part_is_drawn_row_by_row_at_its_own_times(report, here):
         (("--stop", 0), "must come after"),
         (("--start", "noon"), "start: 'noon' is not a duration"),
         (("--start", "-5"), "start must be greater than or equal to 0"),
+        (("--stop", "0:01"), "the run has no date, so 0:01 is not in it"),
     ],
 )
 def test_a_part_that_the_run_lacks_is_refused(cli, here, flags, message):
     fwsim.run("fcr-day", "run.h5", overrides={"duration_s": 60})
     assert message in cli("report", "run.h5", *flags, status=2).err
     assert not (here / "run.html").exists()
+
+
+def test_a_moment_late_in_a_run_keeps_the_runs_own_times(report, here):
+    fwsim.run(pulses(here, 8000, (5000, 5010)), "run.h5")
+    course = report("run.h5", "--start", 5000, "--stop", 5020)["Course of this part"]
+    assert course.layout["xaxis4"]["title"]["text"] == "Time from the start (h:min:s)"
+    assert (course.lines["Request"]["x0"][11:], course.lines["Request"]["dx"]) == ("01:23:20", 1000)
+
+
+def dated(folder, zone=""):
+    """Four hours from 22:00 on, in which the request in kW is the hour's number in the run."""
+    times = [datetime(2025, 3, 1, 22) + timedelta(minutes=k) for k in range(240)]
+    lines = (f"{time}{zone},{k // 60 + 1}\n" for k, time in enumerate(times))
+    (folder / "asked.csv").write_text("time,power_kw\n" + "".join(lines))
+    fwsim.run({"slot_s": 60, "signal": {"file": "asked.csv", "kind": "power"}, "flywheel": IDEAL}, "run.h5")
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "stop"),
+    [
+        ("", "23:30", "0:30"),
+        ("", "2025-03-01 23:30", "2.5h"),
+        ("Z", "90min", "2025-03-02T00:30:00"),
+        ("Z", "2025-03-02 00:30+01:00", "00:30Z"),
+    ],
+)
+def test_a_run_with_dates_has_them_on_its_axis_and_takes_clock_times(report, here, zone, start, stop):
+    dated(here, zone)
+    course = report("run.h5", "--start", start, "--stop", stop)["Course of this part"]
+    assert course.layout["xaxis"]["range"] == ["2025-03-01 23:30:00", "2025-03-02 00:30:00"]
+    assert (course.lines["Request"]["x0"], course.lines["Request"]["dx"]) == ("2025-03-01 23:30:00", 60_000)
+    assert rows(course, "Request").tolist() == [2] * 30 + [3] * 30
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        ("21:00", "the start (23 h (2025-03-02 21:00:00)) is not within the run of 4 h"),
+        ("2025-03-01", "is before the run, which starts at 2025-03-01 22:00:00"),
+        ("23:00+01:00", "the run's dates have no time zone"),
+        ("90:00", "'90:00' is not a clock time"),
+    ],
+)
+def test_a_clock_time_that_the_run_lacks_is_refused(cli, here, start, message):
+    dated(here)
+    assert message in cli("report", "run.h5", "--start", start, status=2).err
+
+
+def test_an_island_shows_its_highest_frequency_too(report):
+    loads = [{"synthetic": "step", "peak_kw": kw, "at_s": at_s} for kw, at_s in ((100, 10), (-300, 400))]
+    figures = fwsim.run("load-step", "run.h5", overrides={"duration_s": 800, "slot_s": 0.1, "load": loads})
+    charts = report("run.h5")
+    for title, extreme, name in (("lowest", min, "nadir_hz"), ("highest", max, "zenith_hz")):
+        (chart,) = [one for one in charts.values() if f"The {title} frequency on record" in one.caption]
+        assert extreme(chart.lines["With the plant"]["y"]) == figures[name]
 
 
 def test_the_longest_shortfall_is_found_across_blocks(report, here):

@@ -37,7 +37,7 @@ def test_a_trace_sums_itself_up(trace):
 def test_a_trace_is_drawn_whole_or_in_part(trace):
     assert lines(trace.plot())["Reached full"].x == pytest.approx([7.5])
     part = lines(trace.plot("10min", 700))
-    assert (part["Power"].x0, part["Power"].dx) == (0, 2)
+    assert (part["Power"].x0, part["Power"].dx) == (600, 2)
     assert part["Power"].y == pytest.approx([-40] * 51)
     assert "Reached full" not in part
     with pytest.raises(fwsim.InputError, match="not within the run of 15 min"):
