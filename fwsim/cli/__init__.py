@@ -65,6 +65,8 @@ def main() -> None:
     except RunError as error:
         fail(error, 1)
     except OSError as error:
+        if hasattr(error, "__notes__"):  # It comes from a user's controller, who needs the traceback.
+            raise
         fail(f"{os.fspath(error.filename)}: {error.strerror}" if error.filename else error, 1)
     except MemoryError:
         fail("out of memory", 1)

@@ -56,6 +56,7 @@ def run(
     advice = where = f"the results so far are in {kept}"
     if not plan.unresumable:
         advice += f"; to continue:\n  {again}"
+    was_there = is_archive(kept) and not force
     try:
         with progress("slots") as watch.on_progress:
             figures = study.execute(output, force=force, resume=resume)
@@ -68,6 +69,10 @@ def run(
     except RunError as error:
         advice = where if isinstance(error, Diverged) else advice
         raise RunError(f"{error}\n{advice}" if is_archive(kept) else error) from None
+    except Exception:  # Such as a controller's, which keeps its traceback.
+        if is_archive(kept) and not was_there:
+            say(where)
+        raise
     if as_json:
         print_json(figures | {"archive": output, "notes": study.notes})
     else:

@@ -1,7 +1,6 @@
 """Many variants of a scenario, each run once and remembered."""
 
 import hashlib
-import inspect
 import itertools
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,6 +19,7 @@ from fwsim.metrics.money import earns_too_much
 from fwsim.planning.loading import Table, file_tables, overridden, validated
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.report.summary import plants_of
+from fwsim.services.controller_code import fingerprint
 from fwsim.signals.reader import find_files
 
 MAX_CASES = 100_000
@@ -111,8 +111,14 @@ def _key(tables: Table, digest_of: Callable[[Path], str]) -> str:
     scenario = validated(tables)
     services = [one.settled(plant, scenario) for plant in scenario.plants.values() for one in plant.service]
     files = [path for table in file_tables(tables) for path in find_files(table["file"])]
-    files += [Path(inspect.getfile(type(service))) for service in services]
-    parts = [fwsim.__version__, tables, [one.model_dump() for one in services], [*map(digest_of, files)]]
+    outside = [fingerprint(type(one), {}) for one in services if not one.__module__.startswith("fwsim.")]
+    parts = [
+        fwsim.__version__,
+        tables,
+        [one.model_dump() for one in services],
+        outside,
+        [*map(digest_of, files)],
+    ]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:24]
 
 

@@ -245,3 +245,16 @@ def test_fit_warns_on_the_laboratory_flywheel(cli):
     done = cli("fit", DATA / "spin_down.txt", "--column", 4, "--time-column", 6, "--time-unit", "ms")
     assert "warning: " in done.err
     assert float(done.out.rpartition("=")[2]) == pytest.approx(116, abs=1)
+
+
+def test_a_controllers_exception_keeps_its_traceback_and_the_results_so_far(cli, here, capsys):
+    (here / "c.py").write_text(
+        "import fwsim\n"
+        "class C(fwsim.Controller):\n"
+        "    def step(self, now):\n"
+        "        return float(open('nowhere').read()) if now.time_s >= 5 else 1.0\n"
+    )
+    with pytest.raises(FileNotFoundError, match=r"C\.step at 5 s"):
+        cli("run", "fcr-day", "--set", "service.python=c.py:C")
+    assert "the results so far are in fcr-day.h5.partial" in capsys.readouterr().err
+    assert len(arrays_of("fcr-day.h5")["soc"]) == 5

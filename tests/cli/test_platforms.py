@@ -12,7 +12,7 @@ from support import shell
 
 from fwsim import InputError
 from fwsim.cli.printing import command_line
-from fwsim.experiments import sweep
+from fwsim.experiments import workers
 from fwsim.report.sweep_table import write_rows
 from fwsim.schema import Schema
 from mosaik_adapter.engine import remote
@@ -63,11 +63,13 @@ def test_the_words_of_a_cmd(monkeypatch, platform, command, words):
 @pytest.mark.parametrize(("platform", "expected"), [("win32", 61), ("linux", 64)])
 def test_no_more_workers_than_the_platform_allows(monkeypatch, platform, expected):
     sizes = []
-    monkeypatch.setattr(sweep, "sys", type("sys", (), {"platform": platform}))
-    monkeypatch.setattr(sweep, "run_case", dict)
-    monkeypatch.setattr(sweep, "ProcessPoolExecutor", lambda n, *_: sizes.append(n) or ThreadPoolExecutor(1))
+    monkeypatch.setattr(workers, "sys", type("sys", (), {"platform": platform}))
+    monkeypatch.setattr(workers, "_run", dict)
+    monkeypatch.setattr(
+        workers, "ProcessPoolExecutor", lambda n, *_: sizes.append(n) or ThreadPoolExecutor(1)
+    )
     work = {Path(str(number)): {"seed": number} for number in range(70)}
-    assert dict(sweep._on_processes(work, 64)) == work
+    assert dict(workers._on_processes(work, 64)) == work
     assert sizes == [expected]
 
 

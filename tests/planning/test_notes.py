@@ -7,7 +7,7 @@ import pytest
 from support import run_to_arrays
 
 import fwsim
-from fwsim.metrics.verdict import verdict
+from fwsim.report.summary import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 

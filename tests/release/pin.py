@@ -18,6 +18,7 @@ from pydantic import BaseModel
 import fwsim
 import mosaik_adapter
 from fwsim.cli import app
+from fwsim.services.service import SERVICES
 
 FOREIGN = {"name": "meter", "python": "simulators:Script", "model": "Script", "record": "out"}
 NORDIC = {"service.name": "fcr-n", "service.reserve_kw": 10, "flywheel.soc": 0.1}
@@ -76,6 +77,10 @@ def keys_in(schema, definitions, prefix=""):
 
 def surface(scenario_class):
     schema = scenario_class.model_json_schema()
+    keys = set(keys_in(schema, schema["$defs"]))
+    for service, _ in SERVICES.values():
+        own = service.model_json_schema()
+        keys |= set(keys_in(own, own.get("$defs"), "service."))
     commands = typer.main.get_command(app).commands
     simulators = {name: getattr(mosaik_adapter, name)().meta["models"] for name in mosaik_adapter.__all__}
     return {
@@ -87,7 +92,7 @@ def surface(scenario_class):
             for flag in (*option.opts, *option.secondary_opts)
             if flag.startswith("-")
         ),
-        "keys": sorted(set(keys_in(schema, schema["$defs"]))),
+        "keys": sorted(keys),
         "mosaik": sorted(
             f"{simulator}.{model} {part} {name}"
             for simulator, models in simulators.items()

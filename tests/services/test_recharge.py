@@ -7,7 +7,7 @@ import pytest
 from support import IDEAL, assert_same_run, interrupted_and_resumed, run_to_arrays, signal_table
 
 import fwsim
-from fwsim.metrics.verdict import verdict
+from fwsim.report.summary import verdict
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -206,7 +206,7 @@ def test_a_rule_is_the_same_on_every_engine_and_after_a_resume(service):
     [
         ({"recharge": "operator", "manage_soc": False}, "manage_soc = false contradicts"),
         ({"recharge": "trade"}, "service.recharge must be 'none', 'steer' or 'operator'"),
-        ({"lead_s": 900}, 'need recharge = "operator"'),
+        ({"lead_s": 900}, 'lead_s needs recharge = "operator"'),
         ({"name": "fcr-n", "recharge": "operator", "lead_s": 60}, "fcr-n recharges without them"),
         ({"name": "dc", "recharge": "operator", "overfulfil": True}, "belongs to the service 'fcr'"),
         ({"name": "fcr", "direction": "up"}, "dc, dm, dr, fcr-d"),
