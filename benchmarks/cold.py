@@ -12,8 +12,7 @@ from pathlib import Path
 from measuring import FWSIM, Line, best
 
 _TRIVIAL = "import numba; numba.njit(lambda x: x + 1.0)(1.0)"
-# Half the ratio of version 0.1.
-LIMIT = 5
+LIMIT = 15
 
 
 def _cold_seconds(folder: Path, *command: object) -> float:

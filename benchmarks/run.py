@@ -16,6 +16,7 @@ import pandas as pd
 import polars as pl
 import simpy
 from cold import cold
+from controller import controller
 from fmu import fmu
 from measuring import FWSIM, ROOT, Line, best, printed, rival, timed, usage
 from network import network
@@ -104,21 +105,24 @@ def mosaik(folder: Path) -> Iterator[Line]:
 
 
 def plant(folder: Path) -> Iterator[Line]:
-    def coupled() -> None:
+    def coupled(with_plant: bool) -> None:
         config = {
             "Plant": {"python": "mosaik_adapter:PlantSim"},
             "Nothing": {"python": "mosaik_step:Nothing"},
         }
         with mosaik_package.World(config, skip_greetings=True, configure_logging=False) as world:
-            entity = world.start("Plant", step_size=900).Plant(
-                scenario="fcr-day", archive=folder / "a.h5", force=True
-            )
-            world.connect(entity, world.start("Nothing", step_size=900).Entity(), "P[MW]", "SoC")
+            if with_plant:
+                simulator, outputs = world.start("Plant", step_size=900), ("P[MW]", "SoC")
+                entity = simulator.Plant(scenario="fcr-day", archive=folder / "a.h5", force=True)
+            else:
+                entity, outputs = world.start("Nothing", step_size=900).Entity(), ("a", "b")
+            world.connect(entity, world.start("Nothing", step_size=900).Entity(), *outputs)
             world.run(30 * 86400, print_progress=False)
 
     alone = partial(fwsim.run, "fcr-day", folder / "b.h5", overrides={"duration_s": "30d"}, force=True)
-    times = best(9, timed(coupled), timed(alone))
-    yield Line("30 days through `PlantSim` at 900 s steps, with the archive", "the SimPy engine", *times, 2)
+    ours, *parts = best(9, timed(partial(coupled, True)), timed(alone), timed(partial(coupled, False)))
+    work = "30 days through `PlantSim` at 900 s steps, with the archive"
+    yield Line(work, "the SimPy engine, and mosaik's empty rounds", ours, sum(parts), 1.5)
     script = (sys.executable, ROOT / "benchmarks/mosaik_step.py")
     times = best(5, *(partial(printed, *script, name, 1000, 150) for name in ("plant", "nothing")))
     yield Line("mosaik step, 1,000 units in one `Plant`", "1,000 entities that do nothing", *times, 0.15)
@@ -201,7 +205,7 @@ def start(folder: Path) -> Iterator[Line]:
 
 GROUPS = {
     group.__name__: group
-    for group in (kernel, process, mosaik, plant, year, fleet, network, fmu, reading, start, cold)
+    for group in (kernel, process, mosaik, plant, year, controller, fleet, network, fmu, reading, start, cold)
 }
 
 

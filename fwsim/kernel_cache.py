@@ -49,7 +49,7 @@ def kept_cfunc(function: Callable[..., Any], signature: Any, unseen: object = ()
     try:
         from numba.core.ccallback import CFunc
 
-        callback = CFunc(function, (signature.args, signature.return_type), {}, options)
+        callback: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
         callback._cache, finish = _Cache((function, *options.items(), unseen), function), callback.compile
     except _MOVED:
         return numba.cfunc(signature, **options)(function)

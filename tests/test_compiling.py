@@ -1,23 +1,19 @@
 """A first run: what is compiled for it, and what is said meanwhile."""
 
-import gc
+import json
 import os
 import re
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
-import numba
-import numpy as np
 import pytest
-from numba.core import config, event
-from numba.core.errors import NumbaError
-from numba.core.types import BaseFunction
+from numba import config
 from support import ENVIRONMENT, shell
 
 import fwsim
 from fwsim.cli.compiling import NOTE
-from fwsim.jit import NEWEST_TRIED, compiled, lean
 
 pytestmark = pytest.mark.skipif(config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -41,12 +37,15 @@ def cold(tmp_path):
     return ENVIRONMENT | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
 
 
-def test_only_the_first_run_says_that_it_compiles(cold, here):
+def test_only_the_first_run_compiles_and_says_so_and_only_for_its_own_service(cold, here):
     command = ("fwsim", "run", "fcr-day", "--duration", "1h", "--force", "--json")
     first, second = shell(*command, env=cold), shell(*command, env=cold)
     assert first.stderr.splitlines().count(f"note: {NOTE}") == 1
     assert "compiling" not in first.stdout + second.stderr
     assert first.stdout == second.stdout
+    modules = {file.name.partition(".")[0] for file in Path(cold["NUMBA_CACHE_DIR"]).rglob("*.nbc")}
+    assert "curves" in modules
+    assert not modules & {"ffr", "inertia", "regulation", "follow", "peak_shaving", "smoothing"}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
@@ -67,54 +66,10 @@ def test_the_library_is_silent_and_the_note_gets_a_line_above_the_bar(cold):
     assert not re.sub(r"\x1b\[[\d;]*m", "", after_erasing_the_bar)
 
 
-@pytest.mark.skipif(numba.version_info.short > NEWEST_TRIED, reason="Numba compiles by itself")
-def test_a_kernel_that_others_call_is_compiled_once_and_still_serves_python(tmp_path, monkeypatch):
-    monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path))
-
-    @lean
-    def scaled(value, factor):
-        return value * factor
-
-    @lean
-    def fill(values):
-        values[0], values[1] = scaled(values[0], 2), scaled(values[1], 3)
-
-    @compiled
-    def copied(values):
-        copy = values.copy()
-        fill(copy)
-        return copy
-
-    values = np.array([1.0, 10.0])
-    with event.install_recorder("numba:compile") as recorder:
-        fill(values)
-        assert copied(values).tolist() == [4, 90]
-    begun = [entry.data["dispatcher"].__name__ for _, entry in recorder.buffer if entry.is_start]
-    assert begun.count("scaled") == 1
-    assert not scaled.signatures
-    assert scaled(1.5, 2) == 3
-
-
-def test_a_newer_numba_compiles_by_itself_to_the_same_numbers(cold):
-    program = (
-        "import sys, fwsim.jit; fwsim.jit.NEWEST_TRIED = (0, 0); "
-        "trace = fwsim.simulate(fwsim.preset('beacon-25'), [100] * 600 + [-70] * 2000); "
-        "print('fwsim.kernel_compiler' in sys.modules, trace.energy_kwh.tobytes().hex())"
-    )
-    trace = fwsim.simulate(fwsim.preset("beacon-25"), [100] * 600 + [-70] * 2000)
-    printed = shell(sys.executable, "-c", program, env=cold).stdout
-    assert printed.split() == ["False", trace.energy_kwh.tobytes().hex()]
-
-
-@pytest.mark.parametrize("collecting", [True, False])
-def test_a_failed_compilation_leaves_the_process_as_it_was(collecting):
-    search, frozen = BaseFunction.get_call_type, gc.get_freeze_count()
-    (gc.enable if collecting else gc.disable)()
-    try:
-        with pytest.raises(NumbaError):
-            lean(lambda x: x.no_such_field)(1.0)
-        assert gc.isenabled() == collecting
-    finally:
-        gc.enable()
-    assert gc.get_freeze_count() <= frozen
-    assert BaseFunction.get_call_type is search
+@pytest.mark.parametrize("scenario", ["fcr-day", "hybrid", "load-step"])
+def test_without_the_compiler_a_scenario_gives_the_same_figures(scenario, cold, here):
+    command = ("fwsim", "run", scenario, "--duration", "20s", "--json")
+    figures = json.loads(shell(*command, env=cold | {"NUMBA_DISABLE_JIT": "1"}).stdout)
+    assert not Path(cold["NUMBA_CACHE_DIR"]).exists()
+    for name, value in fwsim.run(scenario, overrides={"duration_s": 20}).items():
+        assert figures[name] == (pytest.approx(value, abs=1e-12) if isinstance(value, float) else value), name

@@ -6,8 +6,10 @@ import stat
 import sys
 from types import SimpleNamespace
 
+import numba
 import pytest
 from archive_support import flip
+from numba.core.ccallback import CFunc
 from support import ENVIRONMENT, shell
 
 from fwsim import kernel_cache
@@ -111,6 +113,28 @@ def test_only_what_has_changed_or_is_damaged_is_compiled_again(run, tmp_path):
     repaired, healed = run(), run()
     assert (repaired.values, repaired.compiled) == (CHANGED_VALUES, ["by_name", "by_module", "by_table"])
     assert (healed.values, healed.compiled, healed.warnings) == (CHANGED_VALUES, [], 0)
+
+
+@pytest.mark.parametrize(
+    "move",
+    [
+        "del numba.core.compiler.CompileResult._reduce, numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+        "del numba.misc.appdirs.user_cache_dir",
+    ],
+)
+def test_if_numbas_interfaces_have_moved_there_is_no_cache(run, tmp_path, move):
+    assert run().values == VALUES
+    (tmp_path / "main.py").write_text(f"import numba.core.caching\n{move}\n{MAIN}")
+    moved = run()
+    assert (moved.values, len(moved.compiled)) == (VALUES, 6)
+
+
+def test_a_step_is_compiled_even_if_numbas_class_for_it_has_changed(monkeypatch):
+    monkeypatch.setattr(
+        "numba.core.ccallback.CFunc", lambda function, sig, **named: CFunc(function, sig, **named)
+    )
+    assert kernel_cache.kept_cfunc(lambda x: 2 * x, numba.float64(numba.float64)).ctypes(4) == 8
 
 
 @posix_only

@@ -65,7 +65,7 @@ def _callback(cls: type[Controller], dtype: np.dtype[Any], key: str) -> Any:
     plain, copies = numba.from_dtype(dtype), _Copies(cls, key)
     members = {name: copies.member(value) for name, value in members_of(cls).items()}
     as_self = _cast_to(_self_type(plain, members, key))
-    step = numba.njit(**_OPTIONS)(members["step"])
+    step, as_float = map(numba.njit(**_OPTIONS), (members["step"], _as_float))
 
     def call(record: Record, now: Record) -> float:
         if now.coverage == 0:
@@ -75,7 +75,7 @@ def _callback(cls: type[Controller], dtype: np.dtype[Any], key: str) -> Any:
             *(now.rating_kw, now.capacity_kwh, now.reserve_kw, now.lower_kw, now.upper_kw),
         )
         try:
-            request_kw = _as_float(step(as_self(record), told))
+            request_kw: float = as_float(step(as_self(record), told))
         except Exception:
             return math.nan
         make_room(now, request_kw)
@@ -85,8 +85,7 @@ def _callback(cls: type[Controller], dtype: np.dtype[Any], key: str) -> Any:
     return kept_cfunc(call, types.float64(plain, numba.from_dtype(NOW)), key, _nrt=True)
 
 
-@numba.njit(**_OPTIONS)
-def _as_float(answer: Any) -> Any:
+def _as_float(answer: Any) -> float:
     return math.nan if answer is None else float(answer + 0.0)
 
 
@@ -138,6 +137,7 @@ def _self_type(plain: Any, members: dict[str, Any], key: str) -> Any:
     """A type of its own for this record, so that its methods are no other record's."""
     kind = type(key, (types.Record,), {})
     extending.register_model(kind)(extending.models.RecordModel)
+    function: Any
     for name, member in members.items():
         if isinstance(member, FunctionType):
             overload, function = extending.overload_method, member

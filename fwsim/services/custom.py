@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 import numpy as np
 from pydantic import PrivateAttr, field_validator
@@ -154,7 +154,7 @@ class Custom(Service):
     def notes(self, plant: "PlantPlan") -> Iterator[str]:
         cls = type(self._ready)
         if unsaved := " or ".join(unsaved_in(cls)):
-            yield f"only the fields of {cls.__name__} are saved, so a resumed run or a copy cannot restore {unsaved}"
+            yield f"only {cls.__name__}'s fields are saved, so a resume or a copy cannot restore {unsaved}"
         if obstacle := self._compiled().obstacle:
             yield (
                 f"{cls.__name__} runs as Python, because Numba cannot compile {obstacle}; "
@@ -178,7 +178,7 @@ class _Instance:
         fields = {name: record[name] for name in fields_of(controller)}
         self._numbers = {name: field for name, field in fields.items() if field.ndim == 1}
         self._controller = running(controller, {name: field[0] for name, field in fields.items()})
-        self.inputs = {name: fields[name] for name in inputs}
+        self._inputs = {name: fields[name] for name in inputs}
 
     def load(self) -> None:
         vars(self._controller).update({name: field.item() for name, field in self._numbers.items()})
@@ -188,7 +188,7 @@ class _Instance:
             field[0] = vars(self._controller)[name]
 
     def ask(self, now: Now) -> float:
-        for name, field in self.inputs.items():
+        for name, field in self._inputs.items():
             vars(self._controller)[name] = field.item()
         try:
             request_kw = self._controller.step(now)
@@ -200,6 +200,7 @@ class _Instance:
 
 def _power_kw(answer: Any, time_s: float) -> float:
     if not isinstance(answer, int | float | np.number) or not math.isfinite(answer):
+        answer = answer.item() if isinstance(answer, np.generic) else answer
         raise InputError(f"the controller returned {answer!r} at {time_s:.10g} s, not a finite power in kW")
     return float(answer)
 
@@ -212,15 +213,9 @@ class _CompiledSteps(Steps):
     def __init__(self, instances: Sequence[_Instance], address: int) -> None:
         super().__init__([address] * len(instances))
         self._instances = instances
-        self._inputs: dict[str, float] = {}
-
-    def has_failed(self, index: int) -> None:
-        self._inputs = {name: field.item() for name, field in self._instances[index].inputs.items()}
 
     def failure(self, index: int, now: Record, request_kw: float) -> BaseException:
         instance = self._instances[index]
-        for name, value in self._inputs.items():
-            instance.inputs[name][0] = value
         instance.load()
         try:
             instance.ask(Now(*now.item()[: len(Now._fields)]))
@@ -309,7 +304,7 @@ def with_controller(service: Service, controller: Controller | ControlFunction) 
     if unused := given.keys() & {"params", "inputs"}:
         raise InputError(f"service.{min(unused)} is for a fwsim.Controller, and a function cannot take it")
     function = _Function.parse({key: given[key] for key in given if key in {"name", *_KEPT_FOR_A_FUNCTION}})
-    function._function = controller
+    function._function = cast(ControlFunction, controller)
     return function
 
 

@@ -53,9 +53,6 @@ class Steps:
     def store(self) -> None:
         """After them."""
 
-    def has_failed(self, index: int) -> None:
-        """At once when the step of record `index` has failed, before any slot is run again."""
-
     def failure(self, index: int, now: Record, request_kw: float) -> BaseException:
         """Why the step of record `index` has given no finite request."""
         return RunError(f"the service asked for {request_kw} kW at {now['time_s']:.10g} s")
