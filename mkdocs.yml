@@ -49,6 +49,7 @@ nav:
       - signals.md
       - model.md
       - services.md
+      - controller.md
       - recharging.md
       - figures.md
       - battery.md

@@ -24,7 +24,7 @@ PICTURES = {
 
 
 def run_page(path, folder):
-    """A page's Python blocks are one program. A TOML block is saved under the name in its first line."""
+    """A page's Python blocks are one program. A block whose first line names a file is saved as that."""
     program = ["import subprocess"]
     for language, code in BLOCK.findall(path.read_text()):
         if language == "toml":
@@ -34,6 +34,8 @@ def run_page(path, folder):
         elif language == "sh":
             program.append(f"subprocess.run(['bash', '-euc', {code!r}], check=True)")
         else:
+            if named := re.match(r"# (\w+\.py)\n", code):
+                (folder / named[1]).write_text(code)
             program.append(code)
     (folder / "page.py").write_text("\n".join(program))
     return shell(sys.executable, "page.py", cwd=folder).stdout

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, file_commands, fmu, helics, report, running, size, sweep
+from fwsim.cli import catalogue, compare, file_commands, fit, fmu, helics, report, running, size, sweep
 from fwsim.cli.compiling import announcing_compilation
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
@@ -28,7 +28,7 @@ app.command()(file_commands.inspect)
 app.command()(report.report)
 app.command()(file_commands.export)
 app.command()(compare.compare)
-app.command()(file_commands.fit)
+app.command()(fit.fit)
 app.command()(sweep.sweep)
 app.command()(size.size)
 app.command()(running.serve)

@@ -50,39 +50,46 @@ class Block(NamedTuple):
     battery_kw: Floats
     battery_soc: Floats
     battery_baseline_kw: Floats
-    # The area's frequency with the plants and, in a second column, without.
-    area_hz: Floats
-    # A column for each load and PV plant, the latter negative.
-    load_kw: Floats
-    # A column for each further signal that a user's controller reads.
-    inputs: Floats
-    # A column for each service.
-    signal: Floats  # what it acted on
-    coverage: Floats
-    held_s: Floats  # for how long the signal's source holds a value
-    asked_kw: Floats
     # A column for each plant.
     request_kw: Floats  # what its services asked together
-    schedule_kw: Floats  # from outside
-    baseline_kw: Floats  # what was declared: by the recharge rule, and that schedule
+    baseline_kw: Floats  # what was declared: by the recharge rule, and by a schedule from outside
     steering_kw: Floats  # what restored charge without being declared
     managed_kw: Floats  # all that restored charge
+    meter_kw: Floats
+    # A column for each service, filled only where a run has several.
+    asked_kw: Floats
+    # The area's frequency with the plants and, in a second column, without.
+    area_hz: Floats
+
+    # The rest is known before the slots are run. A column for each plant:
+    schedule_kw: Floats  # from outside, as is the reactive power
+    reactive_kvar: Floats
     lower_kw: Floats  # the range that its limits allow
     upper_kw: Floats
-    meter_kw: Floats
-    reactive_kvar: Floats  # as scheduled from outside
+    # A column for each service.
+    signal: Floats  # what it acts on
+    coverage: Floats
+    held_s: Floats  # for how long the signal's source holds a value
+    # A column for each further signal that a user's controller reads.
+    inputs: Floats
+    # A column for each load and PV plant, the latter negative.
+    load_kw: Floats
     # One value a slot: the loads less the PV.
     net_load_kw: Floats
 
     @classmethod
-    def empty(cls, slots: int, widths: Widths) -> "Block":
+    def empty(cls, slots: int, widths: Widths, known: Sequence[Floats] = ()) -> "Block":
+        """But for the arrays that are `known` before the slots are run, which are 0 unless they are given."""
+        if not known:
+            columns = [*[widths.plants] * 4, *[widths.services] * 3, widths.inputs, widths.demands]
+            known = [*(np.zeros((slots, width)) for width in columns), np.zeros(slots)]
         return cls(  # type: ignore[call-arg]
-            *np.empty((5, slots, widths.units)),
-            *np.empty((3, slots, widths.batteries)),
-            *[np.empty((slots, width)) for width in (widths.areas, widths.demands, widths.inputs)],
-            *np.empty((4, slots, widths.services)),
-            *np.empty((9, slots, widths.plants)),
-            np.empty(slots),
+            *_arrays(5, slots, widths.units),
+            *_arrays(3, slots, widths.batteries),
+            *_arrays(5, slots, widths.plants),
+            np.empty((slots, widths.services)),
+            np.empty((slots, widths.areas)),
+            *known,
         )
 
     @classmethod
@@ -108,10 +115,15 @@ class Block(NamedTuple):
         """
         units, batteries, services, plant = columns
         everything = slice(None)
-        picks = [*[units] * 5, *[batteries] * 3, *[everything] * 3, *[services.start] * 3, services]
-        picks += [plant] * 9
+        picks = [*[units] * 5, *[batteries] * 3, *[plant] * 5, services, everything]
+        picks += [*[plant] * 4, *[services.start] * 3, everything, everything]
         parts = [np.ascontiguousarray(array[:, pick]) for array, pick in zip(self, picks, strict=False)]
         block = Block(*parts, self.net_load_kw)  # type: ignore[call-arg]
         if services.stop - services.start > 1:
             return block._replace(coverage=self.coverage[:, services].max(axis=1))
         return block
+
+
+def _arrays(count: int, slots: int, width: int) -> Floats:
+    """Long ones are staggered. A power of two apart, they would all contend for one set of the cache."""
+    return np.empty((count, slots + 40 * (slots >= 512), width))[:, :slots]

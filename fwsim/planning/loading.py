@@ -135,7 +135,8 @@ def file_tables(tables: Table) -> Iterator[Table]:
 def _vacated(tables: Table, own_controller: bool) -> Table:
     services = service_tables(tables)
     for service in services if own_controller else ():
-        if len(services) == 1 or "python" not in service:
+        replaced = len(services) == 1 or "python" not in service
+        if replaced and service.keys() & {"python", "fingerprint"}:  # Its params are another controller's.
             for key in ("python", "params", "fingerprint"):
                 service.pop(key, None)
     return tables
@@ -323,6 +324,9 @@ def load_scenario(
     """The caller may have its `own_network` or a `controller`, to put in place of any that is named."""
     where = str(source) if isinstance(source, str | os.PathLike) and not overrides else ""
     tables = overridden(read_tables(source, controller is not None), overrides or {})
+    services = service_tables(tables)
+    if controller is not None and len(services) == 1 and services[0].keys() & own_keys("custom"):
+        tables = overridden(tables, {"plant.service.name" if "plant" in tables else "service.name": "custom"})
     if from_connection and (code := named_code(tables)):
         raise InputError(
             f"the scenario names the controller {code}, and fwsim never runs code on a connection's word; "

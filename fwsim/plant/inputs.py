@@ -1,7 +1,7 @@
 """What drives the plants: the scenario's own signals and loads, and what the world outside gives them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
@@ -33,13 +33,18 @@ NO_INPUTS = Inputs()
 
 
 class Feeder:
-    """Gives a block all that is known before its slots are run."""
+    """Makes each block, with all that is known before its slots are run."""
 
     def __init__(self, plan: Plan) -> None:
         self._slot_s = slot_s = plan.slot_s
         signals = [ReadAhead(plant.signal, slot_s) if plant.signal else None for plant in plan.plants]
         self._services = [
-            (plant, one, signal if one.acts_on == "signal" else None)
+            (
+                plant,
+                one,
+                signal if one.acts_on == "signal" else None,
+                [ReadAhead(feed, slot_s) for feed in one.inputs.values()],
+            )
             for plant, signal in zip(plan.plants, signals, strict=True)
             for one in plant.services
         ]
@@ -48,63 +53,73 @@ class Feeder:
             for sign, feeds in ((1, plan.loads), (-1, plan.pv))
             for feed in feeds
         ]
-        self._inputs = [ReadAhead(feed, slot_s) for one in plan.services for feed in one.inputs.values()]
+        self._widths = plan.widths
+        self._constant: dict[int, tuple[tuple[Values, ...], Floats]] = {}
         # Plants that watch a load as their signal stand behind one meter, so only the first one's counts.
         flows = [
             k for k, one in enumerate(plan.services) if one.signal_is_a_power_flow and one.acts_on == "signal"
         ]
         self._flow = next(iter(flows), None)
 
-    def fill(self, block: Block, first: int, inputs: Inputs, done: int, span: int) -> None:
-        """The `inputs` are for `span` slots, of which some may be `done`."""
+    def block(self, first: int, count: int, inputs: Inputs, done: int, span: int) -> Block:
+        """The next `count` slots. The `inputs` are for `span` slots, of which some may be `done`."""
 
         def now(values: Values) -> Values:
-            return values[done : done + block.slots] if isinstance(values, np.ndarray) else values
+            return values[done : done + count] if isinstance(values, np.ndarray) else values
 
-        for name in ("schedule_kw", "reactive_kvar", "lower_kw", "upper_kw"):
-            getattr(block, name).T[:] = now(getattr(inputs, name))
-        load_coverage = self._fill_loads(block, first, inputs.loads_kw)
+        loads_kw, load_coverage = self._loads_of(first, count, inputs.loads_kw)
+        net_load_kw = sum(loads_kw, 0.0)
         if inputs.load_kw is not None:
-            block.net_load_kw[:], load_coverage = now(inputs.load_kw), 1.0
-        coverage: Values
-        for column, (plant, one, own) in enumerate(self._services):
-            given = _given(one, inputs)
-            if given is not None:
-                signal, coverage = now(given), 1.0
-                held_s = self._slot_s * (1 if isinstance(given, np.ndarray) else span)
+            net_load_kw, load_coverage = now(inputs.load_kw), 1.0
+        signals: list[tuple[Values, Values, float]] = []
+        further: list[Values] = []
+        for plant, one, own, others in self._services:
+            signal: Values
+            coverage: Values
+            if (given := _given(one, inputs)) is not None:
+                signal, coverage, held_s = now(given), 1.0, self._slot_s * (1 if np.ndim(given) else span)
             elif own:
-                (signal, coverage), held_s = own.slots(first, block.slots), own.feed.held_s
+                (signal, coverage), held_s = own.slots(first, count), own.feed.held_s
             elif one.acts_on == "net load":
-                signal, coverage, held_s = one.load_sign * block.net_load_kw, load_coverage, 0.0
+                signal, coverage, held_s = one.load_sign * net_load_kw, load_coverage, 0.0
+            elif one.acts_on == "area":  # The loop fills it in.
+                signal, coverage, held_s = np.empty(count), 1.0, 0.0
             else:
                 signal, coverage, held_s = *without_signal(plant, one), 0.0
-            block.signal[:, column], block.coverage[:, column], block.held_s[:, column] = (
-                signal,
-                coverage,
-                held_s,
-            )
+            for values, own_coverage in (other.slots(first, count) for other in others):
+                further.append(values)
+                coverage = np.minimum(coverage, own_coverage)
+            signals.append((signal, coverage, held_s))
         if self._flow is not None and inputs.load_kw is None:
-            block.net_load_kw[:] += self._services[self._flow][1].load_sign * block.signal[:, self._flow]
-        if self._inputs:
-            self._fill_further_signals(block, first)
+            net_load_kw = net_load_kw + self._services[self._flow][1].load_sign * signals[self._flow][0]
 
-    def _fill_loads(self, block: Block, first: int, fed_kw: tuple[float, ...]) -> Values:
-        """Returns the share of each slot in which all of them are known."""
+        ordered = inputs.schedule_kw, inputs.reactive_kvar, inputs.lower_kw, inputs.upper_kw
+        columns = [*([now(values)] * self._widths.plants for values in ordered), *zip(*signals, strict=True)]
+        known = [
+            self._array(k, count, each) for k, each in enumerate([*columns, further, loads_kw, [net_load_kw]])
+        ]
+        return Block.empty(count, self._widths, [*known[:-1], known[-1][:, 0]])
+
+    def _loads_of(self, first: int, count: int, fed_kw: tuple[float, ...]) -> tuple[list[Values], Values]:
+        """Each of them, and the share of each slot in which all are known."""
         coverage: Values = float(bool(self._loads) or not all(map(math.isnan, fed_kw)))
-        for column, (sign, feed) in enumerate(self._loads):
-            values, own_coverage = feed.slots(first, block.slots)
-            block.load_kw[:, column], coverage = sign * values, np.minimum(coverage, own_coverage)
-        for column, load_kw in enumerate(fed_kw, len(self._loads)):
-            block.load_kw[:, column] = 0.0 if math.isnan(load_kw) else load_kw
-        block.net_load_kw[:] = sum(block.load_kw.T)
-        return coverage
+        loads_kw: list[Values] = []
+        for sign, feed in self._loads:
+            values, own_coverage = feed.slots(first, count)
+            loads_kw.append(sign * values)
+            coverage = np.minimum(coverage, own_coverage)
+        fed_kw = fed_kw or (math.nan,) * (self._widths.demands - len(loads_kw))
+        return loads_kw + [0.0 if math.isnan(load_kw) else load_kw for load_kw in fed_kw], coverage
 
-    def _fill_further_signals(self, block: Block, first: int) -> None:
-        """A gap in one of them is a gap for the service that reads it."""
-        owners = (column for column, (_, one, _) in enumerate(self._services) for _ in one.inputs)
-        for column, (owner, feed) in enumerate(zip(owners, self._inputs, strict=True)):
-            block.inputs[:, column], coverage = feed.slots(first, block.slots)
-            block.coverage[:, owner] = np.minimum(block.coverage[:, owner], coverage)
+    def _array(self, place: int, count: int, columns: Sequence[Values]) -> Floats:
+        """Most are the same in every block, and are then made once."""
+        if np.ndarray not in map(type, columns):
+            if self._constant.get(place, ((),))[0] != (key := (count, *columns)):
+                self._constant[place] = key, np.full((count, len(columns)), columns, np.float64)
+            return self._constant[place][1]
+        if len(columns) == 1:
+            return np.ascontiguousarray(columns[0]).reshape(count, 1)
+        return np.column_stack(np.broadcast_arrays(*columns))
 
 
 def _given(service: ServicePlan, inputs: Inputs) -> Values | None:
@@ -120,8 +135,8 @@ def _given(service: ServicePlan, inputs: Inputs) -> Values | None:
 
 
 def without_signal(plant: PlantPlan, service: ServicePlan) -> tuple[float, float]:
-    """The signal and its coverage. An area gives its own in the loop, and a user's controller needs none."""
+    """The signal and its coverage. A user's controller needs none."""
     if service.kind is None:
         return math.nan, 1.0
-    needs_none = service.acts_on == "area" or service.service.terms.kind is None
+    needs_none = service.service.terms.kind is None
     return plant.nominal_hz if service.kind == "frequency" else 0.0, float(needs_none)

@@ -106,7 +106,7 @@ class Port:
     def reactive_kvar(self, block: Block) -> Floats:
         """In each slot: what was asked, within what the active power leaves of each unit's rating."""
         if not block.reactive_kvar.any():
-            return block.reactive_kvar[:, 0]
+            return np.zeros(block.slots)
         asked_kvar = block.reactive_kvar * (self._apparent_kva / self._apparent_kva.sum())
         each_kvar: Floats = each_reactive_within(
             asked_kvar, self._apparent_kva, block.converters_kw - self._aux_kw

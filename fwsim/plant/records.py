@@ -14,7 +14,7 @@ from fwsim.plant.dispatch import POOL, POOL_STATE, new_pool
 from fwsim.services.controllers import Control, Controllers, Group
 
 PLANT = record_type(
-    **{f"{end}_{part}": "i8" for part in ("unit", "battery", "service") for end in ("first", "stop")},
+    **dict.fromkeys(("first_unit", "stop_unit", "first_battery", "stop_battery"), "i8"),
     first_controller="i8",
     has_one_controller="i8",
 )
@@ -23,7 +23,6 @@ PLANT = record_type(
 class Parts(NamedTuple):
     """What the loop needs in every run."""
 
-    plants: Records
     units: Records
     batteries: Records
     control: Control
@@ -34,6 +33,7 @@ class Plants:
     """All plants of a plan, and its area.
 
     Attributes:
+        layout: Which records are each plant's. It is None for one plant with one service.
         state: What they carry from one slot to the next, with the books of their stores.
     """
 
@@ -51,8 +51,8 @@ class Plants:
         groups = [Group(plant.name, plant.stack.labels, plant.controllers(plan.clock_s)) for plant in plants]
         self.controllers = Controllers(groups)
         on_area = np.array([one.acts_on == "area" for one in plan.services])
-        layout = joined([*_layout(plan, groups)], PLANT)
-        self.parts = Parts(layout, self.units, self.batteries, self.controllers.control, on_area)
+        self.layout = joined([*_layout(plan, groups)], PLANT) if len(on_area) > 1 else None
+        self.parts = Parts(self.units, self.batteries, self.controllers.control, on_area)
 
         self.state: State = {
             "units": self.units[[*UNIT_STATE, *UNIT_BOOKS]],
@@ -87,11 +87,7 @@ def _layout(plan: Plan, groups: list[Group]) -> Iterator[Records]:
     first = 0
     for plant, columns, group in zip(plan.plants, plan.columns, groups, strict=True):
         fields = {"first_controller": first, "has_one_controller": plant.has_one_controller}
-        for part, span in (
-            ("unit", columns.units),
-            ("battery", columns.batteries),
-            ("service", columns.services),
-        ):
+        for part, span in (("unit", columns.units), ("battery", columns.batteries)):
             fields |= {f"first_{part}": span.start, f"stop_{part}": span.stop}
         yield record_of(PLANT, fields)
         first += len(group.controllers)

@@ -49,7 +49,7 @@ class Stepper(SlotProcess):
         self._log = np.empty(2 * self._most * widths.units, EVENT)
         self._events: list[Records] = []
         optional = (records if len(records) else None for records in (plants.pools, plants.areas))
-        self._parts = (plants.parts, plants.controllers.rules, *optional)
+        self._parts = (plants.parts, plants.layout, plants.controllers.rules, *optional)
         trial = Block.empty(1, widths)
         self._run_slots: Callable[..., tuple[int, int]] = entry_point(
             run_slots, *self._parts, trial, 0, self._log
@@ -58,7 +58,7 @@ class Stepper(SlotProcess):
         if (
             factor and first_slot < plan.first_slot + plan.slots
         ):  # Reading may compile, which must not be timed.
-            self._feeder.fill(trial, first_slot, NO_INPUTS, 0, 1)
+            self._feeder.block(first_slot, 1, NO_INPUTS, 0, 1)
         env = simpy.rt.RealtimeEnvironment(factor=factor, strict=False) if factor else simpy.Environment()
         super().__init__(env, plan.slot_s)
 
@@ -91,8 +91,7 @@ class Stepper(SlotProcess):
             count = min(slots - done, self._size - recording.slots % self._size if recording else self._size)
             if recording and count < self._size:
                 count = min(count, recording.room)
-            began_s, block = time.perf_counter(), Block.empty(count, self.plan.widths)
-            self._feeder.fill(block, self.slots, inputs, done, slots)
+            began_s, block = time.perf_counter(), self._feeder.block(self.slots, count, inputs, done, slots)
             self._solve(block)
             if count == self._size < self._most and time.perf_counter() - began_s < _BLOCK_WORK_S:
                 self._size *= 2

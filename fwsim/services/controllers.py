@@ -31,16 +31,17 @@ CONTROLLER = record_type(
     *("slot_s", "share", "rating_kw", "capacity_kwh", "aux_kw", "nominal_hz"),
     *("target_soc", "steer_kw_per_soc", "free_kw"),
     losses=LOSSES,
-    first_call="i8",
-    stop_call="i8",
+    first_call="u4",
+    stop_call="u4",
 )
+# Indices are unsigned, which spares compiled code the test for those that count from the end.
 CALL = record_type(
     *("reserve_kw", "asked_kw"),
-    offset="i8",  # of its service's record in `fields`
-    column="i8",  # of its signal
+    offset="u4",  # of its service's record in `fields`
+    column="u4",  # of its signal
     # Its further signals go to the first fields of its record.
-    first_input="i8",
-    inputs="i8",
+    first_input="u4",
+    inputs="u4",
     # Whether the plant's recharge rule is this service's, and whether it acts on a frequency.
     ruled="i8",
     on_frequency="i8",
@@ -229,6 +230,10 @@ def _tell(now: Record, c: Record, at: Present) -> None:
     now.least_kw, now.most_kw, now.steering_kw = -math.inf, math.inf, 0.0
     if c.free_kw > 0:
         steering_kw = cover_kw(c.losses, at.soc) + (c.target_soc - at.soc) * c.steer_kw_per_soc
+        if (
+            min(at.soc, c.target_soc) >= 1
+        ):  # Rounding must not decide whether a store that is kept full is so.
+            steering_kw *= 1 + 1e-12
         if steering_kw * now.schedule_kw >= 0:  # Else it would undo the schedule.
             now.steering_kw = within(steering_kw, c.free_kw)
 
@@ -236,6 +241,8 @@ def _tell(now: Record, c: Record, at: Present) -> None:
 @inlined
 def _limited(now: Record, c: Record, at: Present, order: Order) -> Order:
     """The stage of limits: a service's own range, and then the plant's. Steering is the first to give way."""
+    if max(now.least_kw, at.lower_kw) == -math.inf and min(now.most_kw, at.upper_kw) == math.inf:
+        return order
     command_kw = min(max(order.command_kw, now.least_kw - c.aux_kw), now.most_kw - c.aux_kw)
     command_kw = min(max(command_kw, c.share * at.lower_kw - c.aux_kw), c.share * at.upper_kw - c.aux_kw)
     held_kw, steering_kw = command_kw - order.command_kw, order.steering_kw
@@ -248,6 +255,7 @@ def _limited(now: Record, c: Record, at: Present, order: Order) -> Order:
 def order_of(
     control: Control,
     rules: Records | None,
+    stacked: bool,
     n: int,
     signal: Floats,
     coverage: Floats,
@@ -257,27 +265,28 @@ def order_of(
 ) -> Order:
     """Step controller `n` on row `k` of the signals. If a service fails, the request is not finite.
 
-    With None for `rules`, their code is not compiled.
+    With None for `rules`, their code is not compiled. Unless `stacked`, no controller has several services.
     """
     c, now = control.controllers[n], control.now[0]
     _tell(now, c, at)
     request_kw = ruled_kw = deviation_hz = covered = 0.0
-    for index in range(c.first_call, c.stop_call):
+    for index in range(c.first_call if stacked else n, c.stop_call if stacked else n + 1):
         call = control.calls[index]
         for j in range(call.inputs):
             control.fields[call.offset + j] = inputs[k, call.first_input + j]
-        now.signal, now.coverage = signal[k, call.column], coverage[k, call.column]
+        value, share = signal[k, call.column], coverage[k, call.column]
+        now.signal, now.coverage = value, share
         now.reserve_kw, now.asked_kw = call.reserve_kw, request_kw
         asked_kw = call_step(control.addresses[index], control.fields, call.offset, now)
         # A gap's signal is no signal, and nothing is asked in it.
-        call.asked_kw = asked_kw if coverage[k, call.column] > 0 else 0.0
+        call.asked_kw = asked_kw if share > 0 else 0.0
         if not math.isfinite(call.asked_kw):
             return Order(math.nan, 0.0, 0.0, 0.0)
-        request_kw, covered = request_kw + call.asked_kw, max(covered, coverage[k, call.column])
+        request_kw, covered = request_kw + call.asked_kw, max(covered, share)
         if call.ruled:
             ruled_kw += call.asked_kw
-            if call.on_frequency and coverage[k, call.column] > 0:
-                deviation_hz = signal[k, call.column] - c.nominal_hz
+            if call.on_frequency and share > 0:
+                deviation_hz = value - c.nominal_hz
 
     baseline_kw, steering_kw = 0.0, now.steering_kw
     if rules is not None:
@@ -304,7 +313,7 @@ def order_all(
     """One slot of controllers that stand alone. `orders` gets a row for each field of an `Order`."""
     for n in range(len(socs)):
         at = Present(time_s, 0.0, socs[n], 0.0, 0.0, -math.inf, math.inf)
-        order = order_of(control, rules, n, signal, coverage, signal, 0, at)
+        order = order_of(control, rules, False, n, signal, coverage, signal, 0, at)
         if math.isnan(order.request_kw):
             return False
         orders[0, n], orders[1, n], orders[2, n], orders[3, n] = order

@@ -65,13 +65,12 @@ class DistributedPlant(Wiring):
         for name in ("command_kw", "management_kw", "power_kw", "energy_kwh"):
             getattr(block, name)[0] = KW_PER_MW * columns[name]
         block.soc[0], block.area_hz[0] = columns["soc"], columns.get("area_hz", ())
-        block.coverage[:], block.reactive_kvar[0], block.schedule_kw[0] = columns["coverage"], 0.0, 0.0
-        block.lower_kw[0], block.upper_kw[0] = -math.inf, math.inf
+        block.coverage[:], block.lower_kw[0], block.upper_kw[0] = columns["coverage"], -math.inf, math.inf
         block.signal[:] = np.nan_to_num(columns["signal"], nan=without_signal(self._plant, self._service)[0])
         block.held_s[0] = self._plant.signal.held_s if self._plant.signal else self._plan.slot_s
         block.meter_kw[0], block.managed_kw[0] = block.power_kw.sum(), block.management_kw.sum()
         block.baseline_kw[0] = KW_PER_MW * columns["baseline"].sum()
-        block.asked_kw[0] = block.request_kw[0] = block.command_kw.sum() - block.managed_kw[0]
+        block.request_kw[0] = block.command_kw.sum() - block.managed_kw[0]
         block.steering_kw[0] = block.managed_kw[0] - block.baseline_kw[0]
         loads = {name: inputs[name] for name in inputs.keys() & self._loads.totals.keys()}
         self._loads.take({_LOADS: loads}, time, (self._first_slot + time) * self._plan.slot_s)

@@ -188,7 +188,7 @@ def test_feeder_raises_the_lowest_voltage():
     ],
 )
 def test_the_verdict_blames_the_plant_for_what_it_adds(load_kw, command_kw, mark, text):
-    from fwsim.metrics.verdict import verdict
+    from fwsim.report.summary import verdict
 
     load = signal_table(".", "power", [load_kw] * 2, name="load") | {"bus": 4}
     assert verdict(fwsim.run(scenario([command_kw] * 2, load=load), network=feeder()))[-1] == (mark, text)

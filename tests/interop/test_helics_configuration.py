@@ -24,7 +24,8 @@ def test_without_a_file_everything_is_offered():
         **{"Q": "MVAR", "SoC": "1", "E": "MWh"},
     }
     assert {entry["key"]: entry["unit"] for entry in given["inputs"]} == {
-        **{"f": "Hz", "regulation": "1", "P_load": "MW", "P_set": "MW", "Q_set": "MVAR", "Vm": "pu"}
+        **{"f": "Hz", "regulation": "1", "P_load": "MW", "P_set": "MW", "Q_set": "MVAR", "Vm": "pu"},
+        **{"P_lower": "MW", "P_upper": "MW"},
     }
 
 

@@ -8,14 +8,13 @@ import helics
 from fwsim.errors import InputError
 from fwsim.interop.helics.configuration import Configuration
 from fwsim.interop.helics.link import Link
-from fwsim.interop.helics.quantities import INPUTS
 from fwsim.interop.helics.subscriptions import Source, connected_sources, refuse_useless
 from fwsim.metrics.figure import Figures
 from fwsim.schema import whole_slots
 from fwsim.study.coupled_plant import CoupledPlant
 from fwsim.study.watch import Watch, stopping_on_signals
 
-_SIGNALS = ("f", "regulation", "P_load")
+_SIGNALS = {"frequency": "f", "regulation": "regulation", "power": "P_load"}
 
 
 class Federate:
@@ -67,10 +66,10 @@ class Federate:
     def _check_signal(self, sources: list[Source]) -> None:
         """A service with no signal is idle, which makes sense only if something else drives the plant."""
         fed = {source.name for source in sources}
-        for name in _SIGNALS:
-            if INPUTS[name].attr in self._plant.useless or name in fed:
+        for service in self._plant.plan.services:
+            if service.acts_on != "outside" or not service.kind or (name := _SIGNALS[service.kind]) in fed:
                 continue
-            lack = f"the service {'+'.join(self._plant.plan.scenario.stack.labels)} gets no {name}"
+            lack = f"the service {service.label} gets no {name}"
             if not fed:
                 raise InputError(f"{lack}; name its publication with --input {name}=NAME, or give a signal")
             self.remarks.append(f"{lack}, so it was idle")
