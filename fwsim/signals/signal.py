@@ -1,8 +1,10 @@
 """A signal's samples, and their means over slots."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import PurePath
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -19,6 +21,7 @@ KINDS = {"frequency": "Hz", "regulation": "per unit", "power": "kW", "speed": "r
 
 # Stamps are kept to a microsecond, so a step that is longer by less than this is only rounded.
 ROUNDING_S = 5e-7
+_STEPS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
 class Source(Protocol):
@@ -64,6 +67,33 @@ class Signal:
     """The SHA-256 of each file read, by its path."""
     findings: dict[str, Any] = field(default_factory=dict, repr=False)
     """What the reader saw and counted, for `summary`."""
+
+    @property
+    def column(self) -> str | None:
+        """The header of the column that was read, or those that were summed, joined by " + "."""
+        name: str | None = self.findings.get("column")
+        return None if name is None or re.fullmatch("column [0-9]+", name) else name
+
+    def reading(self) -> str:
+        """How it was read, in one line, so that a misread which no check can catch is in plain sight."""
+        first, *others = [PurePath(file).name for file in self.files] or ["the data"]
+        column = repr(self.column) if self.column else self.findings.get("column", "values")
+        unit = self.findings.get("unit_in_file") or KINDS[self.kind]
+        start = f"from {self.start}" if self.start else "with no date"
+        step, name = next(
+            (self.period_s / size, name)
+            for name, size in _STEPS.items()
+            if size == 1 or not self.period_s % size
+        )
+        digits = 6 if self.kind == "frequency" else 4
+        low, mean, high = (
+            f"{float(f'{value:.{digits}g}'):.12g}"
+            for value in (self.values.min(), self.values.mean(), self.values.max())
+        )
+        return (
+            f"{first}{f' and {len(others)} more' * bool(others)}: read {column} in {unit}, {start}, "
+            f"every {step:g} {name}, as {low} to {high} {KINDS[self.kind]} (mean {mean})"
+        )
 
     def summary(self) -> dict[str, Any]:
         """What was understood, in types that JSON holds. The mean is of samples, not weighted by time."""

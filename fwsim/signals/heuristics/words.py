@@ -40,7 +40,16 @@ class Word(Enum):
         r"export|einspeis|inje[ck]t|teruglever|fee?d[ _-]?in|received|returned"
         r"|(?<![0-9.])2\.(?:8|29)\.[0-9]|(?<!\w)-a\b|\ba-(?!\w)"
     )
-    GENERATED = "generat|produ[ck]tion|produced|erzeug|solar|" + _word("pv")
+    # What a plant has "delivered" is no load, and "last" may be English.
+    LOAD = (
+        r"import|consum|consomm|usage|bezug|verbrauch|afname|verbruik|f[oö]rbru[kg]|kulutus|soutir|demand"
+        r"|(?<!down)(?<!up)load|(?<![0-9.])1\.(?:8|29)\.[0-9]|lastgang|lastprofil|(?:netz|gesamt|residual)last"
+        r"|^last(?:$|[ _]*(?:[(\[]|(?:in )?[kmg]?wh?$))"
+    )
+    GENERATED = (
+        "generat|produ[ck]ti[oe]|produced|erzeug|opwek|solar|photovolt|yield|ertrag|[ée]olien|"
+        + _word("pv|wind(?:park|farm|power|kraft|energie|leistung)?|turbine")
+    )
     ACTUAL = "actual|reali[sz]ed|réalisé|measured|metered|outturn|istwert"
     TOTAL = "total|gesamt|" + _word("sum|summe")
     PART = "self|eigen|residual|phase|" + _word("l[123]")
@@ -157,6 +166,13 @@ def bound_in(name: str) -> str | None:
     bounds |= {Word.FROM: "start", Word.UNTIL: "end"}
     texts = (re.sub(r"[(\[][^)\]]*[)\]]", "", name).strip(), name)
     return next((bound for text in texts for word, bound in bounds.items() if word.search(text)), None)
+
+
+def names_a_load(header: str | None) -> bool | None:
+    """Whether a header names what is drawn, or else what is generated. None if it names both or neither."""
+    drawn = Word.LOAD.search(header or "")
+    made = Word.GENERATED.search(header or "") or Word.FED_IN.search(header or "")
+    return None if bool(drawn) == bool(made) else bool(drawn)
 
 
 def time_unit_in(name: str) -> str | None:
