@@ -289,6 +289,50 @@ def test_a_clock_time_that_the_run_lacks_is_refused(cli, here, start, message):
     assert message in cli("report", "run.h5", "--start", start, status=2).err
 
 
+def table_rows():
+    found = re.findall("<tr>(.*?)</tr>", Path("page.html").read_text().rpartition("<body>")[2])
+    return [[html.unescape(cell) for cell in re.findall("<t[dh]>(.*?)</t[dh]>", row)] for row in found]
+
+
+def test_runs_side_by_side(report, here):
+    """200 kW are asked for 18 s, of one wheel for a minute and of two wheels for 40 s."""
+    scenario = pulses(here, 60, (10, 28))
+    fwsim.run(scenario, "one.h5")
+    fwsim.run(scenario, "<i>.h5", overrides={"flywheel.count": 2, "duration_s": 40, "record_every_s": 2})
+    course = report("one.h5", "<i>.h5")["Course of the runs"]
+    table = table_rows()
+    assert table[0] == ["Settings that differ", "one.h5", "<i>.h5"]
+    differences = sorted(table[1 : table.index(["Service", "one.h5", "<i>.h5"])])
+    assert differences == [
+        ["duration_s", "60", "40"],
+        ["flywheel.count", "1", "2"],
+        ["record_every_s", "–", "2"],
+    ]
+    assert ["Energy not delivered", "0.5000 kWh", "0 kWh"] in table
+    one, two = (line for line in course.data if line["yaxis"] == "y2")
+    assert (one["name"], one["dx"], two["name"], two["dx"]) == ("one.h5", 1, "&lt;i&gt;.h5", 2)
+    assert one["y"][:-1] == pytest.approx([50] * 10 + [100] * 18 + [50] * 32)
+    np.testing.assert_allclose(two["y"][:-1], [50] * 5 + [200] * 9 + [50] * 6 + [np.nan] * 10)
+
+
+def test_side_by_side_a_file_counts_by_its_contents(cli, here):
+    for name, stop in (("a.h5", 20), ("b.h5", 30)):
+        fwsim.run(pulses(here, 60, (10, stop)), name)
+    assert cli("report", "a.h5", "b.h5").out == "a-vs-b.html\n"
+    assert "<td>SHA-256 of signal.csv</td>" in (here / "a-vs-b.html").read_text()
+    assert "a.h5 is given twice" in cli("report", "a.h5", "a.h5", status=2).err
+
+
+def test_side_by_side_runs_of_different_dates_and_services_say_so(cli, report, here):
+    dated(here)
+    charts = report("run.h5", ROOT / "tests/release/0.1.0/load-step.h5", "--stop", 20)
+    assert charts["Course of the runs"].layout["xaxis"]["range"] == [0, 20]
+    assert "Each is drawn from its own start" in (here / "page.html").read_text()
+    assert ["… without the plant", "–"] in [row[:2] for row in table_rows()]
+    refused = cli("report", "run.h5", ROOT / "tests/release/0.1.0/load-step.h5", "--start", "23:00", status=2)
+    assert "do not start at the same date" in refused.err
+
+
 def test_an_island_shows_its_highest_frequency_too(report):
     loads = [{"synthetic": "step", "peak_kw": kw, "at_s": at_s} for kw, at_s in ((100, 10), (-300, 400))]
     figures = fwsim.run("load-step", "run.h5", overrides={"duration_s": 800, "slot_s": 0.1, "load": loads})

@@ -14,7 +14,8 @@ from fwsim.archive.reading.selection import (
     columns_of,
     duration_s,
     fleets,
-    main_group,
+    group_named,
+    leading_group,
     rows_of,
     unit_names,
 )
@@ -97,7 +98,7 @@ class Archive:
         """When each row of a series or of a group starts. The group "" is the root."""
         contents = self._source.contents
         group = self.series[name_or_group].group if name_or_group in self.series else name_or_group
-        group = group or main_group(contents)
+        group = leading_group(contents, group and group_named(contents, group))
         rows = rows_of(contents, group, start_s, stop_s)
         return row_starts_s(np.arange(rows.start, rows.stop), contents.steps_s[group])
 

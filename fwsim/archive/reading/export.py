@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 from polars.io.plugins import register_io_source
 
-from fwsim.archive.reading.selection import Units, duration_s, main_group
+from fwsim.archive.reading.selection import Units, duration_s, leading_group
 from fwsim.archive.reading.sources import Source
 from fwsim.archive.reading.tables import Labels, Table, table_blocks
 from fwsim.errors import InputError, RunError
@@ -51,7 +51,7 @@ def export(
                 f"the run has {recorded_s:.10g} s, so nothing starts at {start_s:.10g} s or later"
             )
         steps_s, group = source.contents.steps_s, group.strip("/")
-        if not group and len(steps_s) == 1 and not main_group(source.contents):
+        if not group and len(steps_s) == 1 and not leading_group(source.contents):
             (group,) = steps_s
         start = source.contents.header.start
         tables = table_blocks(source, group, start_s, stop_s, units, every_s)

@@ -6,20 +6,38 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fwsim.archive.contents import Contents, Series, row_starts_s, time_range_s
+from fwsim.archive.contents import Contents, Series, path_in, row_starts_s, time_range_s
 from fwsim.errors import InputError, unknown
 
 Units = str | int | Iterable[str | int] | None
 
-BATTERY, PLANTS = "battery", "plants/"
-BESIDE_ROOT = (BATTERY, "inputs", "control", "area")
-"""The groups whose series the root's table carries too."""
+PLANTS = "plants/"
+BESIDE_ROOT = ("battery", "inputs", "control", "area", "site")
+"""The groups whose series the table of a root carries too. Each of several plants has a root of its own."""
 
 
-def main_group(contents: Contents) -> str:
-    """The group that stands in for the root of a run without flywheels, if any does, or else the root."""
-    steps_s = contents.steps_s
-    return next((group for group in ("", *BESIDE_ROOT) if group in steps_s), "")
+def roots(contents: Contents) -> list[str]:
+    """The folders of a run's several plants. An only plant has its series at the top."""
+    groups = (group.removeprefix(PLANTS) for group in contents.steps_s if group.startswith(PLANTS))
+    return list(dict.fromkeys(PLANTS + group.partition("/")[0] for group in groups))
+
+
+def group_named(contents: Contents, name: str) -> str:
+    """`plants/` may be left out before the name of a plant."""
+    name, plants = name.strip("/"), roots(contents)
+    if not name and len(plants) > 1:
+        names = ", ".join(root.removeprefix(PLANTS) for root in plants)
+        raise InputError(f"this run has several plants, so name one as the group: {names}")
+    if name not in contents.steps_s and PLANTS + name.partition("/")[0] in plants:
+        return PLANTS + name
+    return name or next(iter(plants), "")
+
+
+def leading_group(contents: Contents, group: str = "") -> str:
+    """The group itself, or the one that stands in for a root with no flywheels."""
+    root = group or next(iter(roots(contents)), "")
+    stand_ins = (root, *(path_in(root, one) for one in BESIDE_ROOT))
+    return next((one for one in stand_ins if one in contents.steps_s), group)
 
 
 def fleets(contents: Contents) -> dict[str, tuple[str, ...]]:
@@ -40,12 +58,12 @@ def unit_names(contents: Contents) -> tuple[str, ...]:
 
 
 def duration_s(contents: Contents) -> float:
-    """How far the main group, or else the longest, has come. The last row of a run may be a short one."""
+    """How far the leading group, or else the longest, has come. The last row of a run may be a short one."""
     ends_s = {
         group: float(row_starts_s(np.array(contents.rows[group]), step_s))
         for group, step_s in contents.steps_s.items()
     }
-    end_s = ends_s.get(main_group(contents), max(ends_s.values(), default=0.0))
+    end_s = ends_s.get(leading_group(contents), max(ends_s.values(), default=0.0))
     return min(end_s, contents.header.duration_s or math.inf)
 
 

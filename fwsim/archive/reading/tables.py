@@ -17,17 +17,19 @@ from fwsim.archive.contents import (
     EVENTS,
     Contents,
     Series,
+    path_in,
     row_starts_s,
     time_origin,
     time_range_s,
 )
 from fwsim.archive.reading.selection import (
-    BATTERY,
     BESIDE_ROOT,
     Units,
     columns_by_axis,
     columns_of,
-    main_group,
+    group_named,
+    leading_group,
+    roots,
     rows_of,
     step_of,
     unit_names,
@@ -75,7 +77,7 @@ def table_blocks(
 ) -> Iterator[Table]:
     """A row for each time and unit, in at least one block."""
     if group != EVENTS:
-        return _series_tables(source, group, start_s, stop_s, units, every_s)
+        return _series_tables(source, group_named(source.contents, group), start_s, stop_s, units, every_s)
     if every_s is not None:
         raise InputError("events cannot be resampled; leave out --every")
     return (_event_table(source, events) for events in event_blocks(source, start_s, stop_s, units))
@@ -99,7 +101,7 @@ def _series_tables(
     every_s: float | None,
 ) -> Iterator[Table]:
     contents = source.contents
-    leader = group or main_group(contents)
+    leader = leading_group(contents, group)
     step_s = step_of(contents, leader)
     factor = 1 if every_s is None else whole_slots(duration_s(every_s, "--every"), step_s, "--every")
     members = _members(contents, group)
@@ -125,27 +127,26 @@ def _series_tables(
 
 
 def _members(contents: Contents, group: str) -> dict[str, Series]:
-    """A group's series by column name. The root's table also has those of `BESIDE_ROOT` at its step."""
-    every = contents.series.values()
-    leader = group or main_group(contents)
+    """A group's series by column name. A root's table also has those of `BESIDE_ROOT` at its step."""
+    every, leader = contents.series.values(), leading_group(contents, group)
     own = [series for series in every if series.group == leader]
-    if group:
+    if group and group not in roots(contents):
         return {series.name: series for series in own}
     axes = {(None, ()), *((series.axis, series.labels) for series in own)}
+    beside = {*BESIDE_ROOT, *(path_in(group, one) for one in BESIDE_ROOT)} - {leader}
     guests = [
         series
         for series in every
-        if series.group in BESIDE_ROOT
-        and series.group != leader
-        and series.step_s == own[0].step_s
-        and (series.axis, series.labels) in axes
+        if series.group in beside and series.step_s == own[0].step_s and (series.axis, series.labels) in axes
     ]
-    # A bare `power_kw` or `soc` is the flywheels', also in a run that has none.
     names = Counter(series.name for series in (*own, *guests))
-    return {
-        series.path if series.group == BATTERY or names[series.name] > 1 else series.name: series
-        for series in (*own, *guests)
-    }
+
+    def column(series: Series) -> str:
+        """A bare `power_kw` or `soc` is the flywheels', also in a run that has none."""
+        path = series.path.removeprefix(path_in(group, ""))
+        return path if path.startswith(("battery/", "site/")) or names[series.name] > 1 else series.name
+
+    return {column(series): series for series in (*own, *guests)}
 
 
 def _resampled(
@@ -228,7 +229,7 @@ def to_xarray(source: Source, group: str, start_s: float | None, stop_s: float |
         time_s = events["time_s"]
         variables = {name: ("time", events[name]) for name in ("unit", "kind")}
     else:
-        group = group or main_group(contents)
+        group = leading_group(contents, group_named(contents, group))
         rows = rows_of(contents, group, start_s, stop_s)
         time_s = row_starts_s(np.arange(rows.start, rows.stop), step_of(contents, group))
         members = [series for series in contents.series.values() if series.group == group]
