@@ -1,6 +1,6 @@
 """The load and generation profiles that a network carries, in SimBench's form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -36,20 +36,34 @@ class Profiles:
     followers: list[Followers]
     step_s: float
     start: datetime
+    clock_changes: tuple[tuple[datetime, float], ...] = ()  # the first stamp after each, and the jump in s
+    skipped_s: float = 0.0  # of the rows, before `start`
+
+    def starting_at(self, start: datetime) -> "Profiles":
+        """From a later time by their own stamps."""
+        jumps_s = sum(jump_s for at, jump_s in self.clock_changes if self.start < at <= start)
+        if start.tzinfo:
+            later_s = start.timestamp() - self.start.timestamp()
+        else:
+            later_s = (start - self.start).total_seconds()
+        return replace(self, start=start, skipped_s=self.skipped_s + later_s - jumps_s)
 
     @property
     def duration_s(self) -> float:
-        return len(self.factors) * self.step_s
+        return len(self.factors) * self.step_s - self.skipped_s
 
     def means(self, first: int, count: int, step_s: float) -> Floats:
-        """The mean factors over `count` network steps. Each of the profile's rows holds until the next."""
+        """The mean factors over `count` network steps. Each of the profile's rows holds until the next.
+
+        If the profiles end within the last step, it gets the mean of what there is.
+        """
         # Rounded, so that an edge which meets a row's edge does not miss it by the last bit.
-        edges = (np.arange(first, first + count + 1.0) * step_s / self.step_s).round(9)
-        if edges[-1] > len(self.factors):
+        edges = ((np.arange(first, first + count + 1.0) * step_s + self.skipped_s) / self.step_s).round(9)
+        if (edges[:-1] >= len(self.factors)).any():
             raise InputError(
                 f"the network's profiles end after {self.duration_s:.10g} s, before the run does"
             )
-        return _means(self.factors, edges)
+        return _means(self.factors, np.minimum(edges, len(self.factors)))
 
     def apply(self, net: Any, factors: Floats) -> None:
         for table, column, elements, nominal, profile in self.followers:
@@ -98,9 +112,9 @@ def read_profiles(net: Any) -> Profiles:
     clocks = {_clock(source, tables[source]) for source in dict.fromkeys(source for source, _ in used)}
     if len(clocks) > 1:
         raise InputError("the network's profiles differ in their start, their step or their length")
-    start, step_s, _ = clocks.pop()
+    start, step_s, _, changes = clocks.pop()
     factors = np.column_stack([_factors(key, tables[source][key]) for source, key in used])
-    return Profiles(np.ascontiguousarray(factors), followers, step_s, start)
+    return Profiles(np.ascontiguousarray(factors), followers, step_s, start, changes)
 
 
 def _factors(name: str, column: Any) -> Floats:
@@ -114,8 +128,8 @@ def _factors(name: str, column: Any) -> Floats:
     return factors
 
 
-def _clock(name: str, table: Any) -> tuple[datetime, float, int]:
-    """The start, the step and the number of rows."""
+def _clock(name: str, table: Any) -> tuple[datetime, float, int, tuple[tuple[datetime, float], ...]]:
+    """The start, the step, the number of rows and the changes of the clock."""
     import pandas as pd
 
     where = f"the network's {name} profiles"
@@ -135,5 +149,9 @@ def _clock(name: str, table: Any) -> tuple[datetime, float, int]:
     uneven = (steps_s != step_s) & ~clock_change
     if step_s <= 0 or uneven.any():
         raise InputError(f"{where} do not advance in even steps, as at {times.iloc[uneven.argmax() + 1]}")
-    first = pd.to_datetime(str(times.iloc[0]), format=form)
-    return first.to_pydatetime(), step_s, len(table)
+
+    def stamp(row: int) -> Any:
+        return pd.to_datetime(str(times.iloc[row]), format=form).to_pydatetime()
+
+    changes = tuple((stamp(int(k) + 1), float(steps_s[k] - step_s)) for k in np.flatnonzero(clock_change))
+    return stamp(0), step_s, len(table), changes
