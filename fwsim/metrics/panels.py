@@ -19,6 +19,7 @@ class Quantity(NamedTuple):
     step_s: float
     at: str
     values: Callable[[Read], Floats]
+    lead_rows: int = 0  # It is also given so many rows before a block, if it needs their memory.
 
 
 class Line(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from fwsim.jit import Floats
 from fwsim.metrics.panels import BLUE, GREY, ORANGE, PURPLE, RED, Quantity
+from fwsim.report.envelope import Bins
 from fwsim.report.page import Chart, new_figure
 from fwsim.report.quantities import Quantities
 from fwsim.report.scanning import Gatherer
@@ -19,15 +20,14 @@ _FEWEST_DAYS = 7
 _PALE = "#f7f7f5"
 
 
-class Hours:
-    """The mean and the lowest value of each hour. A row counts in the hour in which it starts."""
+class Hours(Bins):
+    """A bin for each hour of whole days. A row counts in the hour in which it starts."""
 
     def __init__(self, rows: range, step_s: float, offset_s: float) -> None:
         """The run starts `offset_s` after a midnight."""
         self._next, self._step_s, self._offset_s = rows.start, step_s, offset_s
-        self.first_day = int(self._hour_of(rows.start)) // 24
-        hours = (int(self._hour_of(rows.stop - 1)) // 24 + 1 - self.first_day) * 24
-        self._sums, self._counts, self.lowest = np.zeros(hours), np.zeros(hours), np.full(hours, np.nan)
+        self.first_day = self._hour_of(rows.start) // 24
+        super().__init__((self._hour_of(rows.stop - 1) // 24 + 1 - self.first_day) * 24)
 
     def _hour_of(self, row: int) -> int:
         return math.floor((row * self._step_s + self._offset_s) / _HOUR_S + 1e-9)
@@ -35,16 +35,8 @@ class Hours:
     def add(self, values: Floats) -> None:
         hours = np.arange(self._hour_of(self._next), self._hour_of(self._next + len(values) - 1) + 1)
         firsts = np.ceil(((hours - 1e-9) * _HOUR_S - self._offset_s) / self._step_s).astype(int)
-        edges, cells = np.clip(firsts - self._next, 0, len(values) - 1), hours - 24 * self.first_day
-        known = ~np.isnan(values)
-        self._sums[cells] += np.add.reduceat(np.where(known, values, 0.0), edges)
-        self._counts[cells] += np.add.reduceat(known, edges, dtype=np.int64)
-        self.lowest[cells] = np.fmin(self.lowest[cells], np.fmin.reduceat(values, edges))
+        self.fill(hours[0] - 24 * self.first_day, np.clip(firsts - self._next, 0, len(values) - 1), values)
         self._next += len(values)
-
-    @property
-    def means(self) -> Floats:
-        return self._sums / np.where(self._counts > 0, self._counts, np.nan)
 
 
 class _Map(NamedTuple):
@@ -86,13 +78,13 @@ class HeatMaps:
 
     def charts(self) -> Iterator[tuple[str, Chart]]:
         for one, hours in self._hours.items():
-            if not (hours.means > one.seen_from).any():
+            if not (hours.means() > one.seen_from).any():
                 continue
-            caption = "Nothing was recorded in a grey hour." if np.isnan(hours.means).any() else ""
+            caption = "Nothing was recorded in a grey hour." if np.isnan(hours.means()).any() else ""
             yield f"{one.title}, by day and hour", Chart(self._figure(one, hours), caption)
 
     def _figure(self, one: _Map, hours: Hours) -> Any:
-        values = hours.lowest if one.of_lowest else hours.means
+        values = hours.extremes()[0] if one.of_lowest else hours.means()
         scale = np.append(values, one.spans)
         if start := self._start:
             first = _midnight(start).replace(tzinfo=None) + timedelta(days=hours.first_day)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fwsim.archive.reading.archive import Archive
 from fwsim.jit import Floats
-from fwsim.metrics.panels import Quantity
+from fwsim.metrics.panels import Quantity, Read
 from fwsim.report.window import Window
 
 # Powers of two, so that a block ends where a chunk of the file does.
@@ -29,9 +29,12 @@ def scan(archive: Archive, window: Window, wanted: Iterable[tuple[Quantity, Gath
         size = max(min(_MOST_VALUES >> (widest - 1).bit_length(), _MOST_ROWS), 1)
         rows = window.rows(step_s)
         for first in range(rows.start - rows.start % size, rows.stop, size):
-            read = cache(partial(_read, archive, range(max(first, rows.start), min(first + size, rows.stop))))
+            start, stop = max(first, rows.start), min(first + size, rows.stop)
+            reads: dict[int, Read] = {}
             for quantity, gatherers in quantities.items():
-                values = quantity.values(read)
+                lead = min(quantity.lead_rows, start)
+                read = reads.setdefault(lead, cache(partial(_read, archive, range(start - lead, stop))))
+                values = quantity.values(read)[lead:]
                 for gatherer in gatherers:
                     gatherer.add(values)
 

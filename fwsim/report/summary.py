@@ -137,7 +137,7 @@ def verdict(figures: Mapping[str, Any]) -> list[Sentence]:
         return _said(_VERDICTS, figures) if figures else []
     of_a_plant = [one for one in _VERDICTS if one not in _OF_THE_RUN]
     plants = [line for name, own in plants_of(figures).items() for line in _said(of_a_plant, own, name)]
-    return plants + _said(_OF_THE_RUN, figures)
+    return _said(_OF_THE_RUN, figures) + plants
 
 
 def _said(verdicts: Iterable[Verdict], figures: Mapping[str, Any], part: str = "") -> list[Sentence]:
@@ -157,7 +157,13 @@ def _lateness_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence
         yield False, f"{say('late_slots')} of {say('slots')} slots were solved too late for real time."
 
 
+def _clocks_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
+    if "out_of_step" in figures:
+        yield False, f"The files run out of step: {say('out_of_step')}."
+
+
 _VERDICTS: tuple[Verdict, ...] = (
+    _clocks_verdict,
     _services_verdict,
     baseline_verdict,
     old_definition_verdict,
@@ -168,4 +174,4 @@ _VERDICTS: tuple[Verdict, ...] = (
     battery_verdict,
     money_verdict,
 )
-_OF_THE_RUN: tuple[Verdict, ...] = (_lateness_verdict, area_verdict, network_verdict)
+_OF_THE_RUN: tuple[Verdict, ...] = (_clocks_verdict, _lateness_verdict, area_verdict, network_verdict)
