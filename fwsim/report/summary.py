@@ -13,6 +13,7 @@ from fwsim.metrics.eligibility import Eligibility, eligibility_verdict
 from fwsim.metrics.energy import Energy
 from fwsim.metrics.extremes import SignalFrequency, area_verdict
 from fwsim.metrics.figure import SHARE, Figure, Figures, Say, Sentence, declare, part_of, prefixed
+from fwsim.metrics.limits import Limits, limits_verdict
 from fwsim.metrics.money import BALANCE_FIGURES, EnergyCost, Income, money_verdict
 from fwsim.metrics.tally import RUN_FIGURES
 from fwsim.metrics.wording import unit_of, without, worded
@@ -35,8 +36,8 @@ _HEADLINES = {
 def catalogue() -> dict[str, Figure]:
     """Every declared figure, with those of the services that are registered by now."""
     services = [service for service, _ in SERVICES.values()]
-    owners: list[Any] = [Delivery, Eligibility, *services, Energy, Charge, SignalFrequency, NetworkTally]
-    owners += [BatteryDuty, Income, EnergyCost]
+    owners: list[Any] = [Delivery, Limits, Eligibility, *services, Energy, Charge, SignalFrequency]
+    owners += [NetworkTally, BatteryDuty, Income, EnergyCost]
     tables = [*(owner.FIGURES for owner in owners), BALANCE_FIGURES, RUN_FIGURES, _LATENESS_FIGURES]
     return {name: figure for table in tables for name, figure in table.items()}
 
@@ -166,6 +167,7 @@ _VERDICTS: tuple[Verdict, ...] = (
     _clocks_verdict,
     _services_verdict,
     baseline_verdict,
+    limits_verdict,
     old_definition_verdict,
     _lateness_verdict,
     eligibility_verdict,
