@@ -71,6 +71,15 @@ def record_type(*names: str, **others: Any) -> np.dtype[Any]:
     return dtype if COMPILING else np.dtype((np.record, dtype))
 
 
+def type_of(fields: Mapping[str, Any]) -> np.dtype[Any]:
+    """The type of a service's record. It ends in a float, so that all records fit one array of floats."""
+    arrays = {name: np.asarray(value) for name, value in fields.items()}
+    types = {
+        name: (array.dtype, array.shape) if array.ndim else array.dtype for name, array in arrays.items()
+    }
+    return record_type(**types, _end="f8")
+
+
 def record_of(dtype: np.dtype[Any], fields: Mapping[str, Any]) -> Records:
     """An array of one record, whose other fields are 0."""
     record = np.zeros(1, dtype)

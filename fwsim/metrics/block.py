@@ -74,15 +74,17 @@ class Block(NamedTuple):
     inputs: Floats
     # A column for each load and PV plant, the latter negative.
     load_kw: Floats
-    # One value a slot: the loads less the PV.
+    # One value a slot: the loads less the PV, and the share of the slot in which all of them are known.
     net_load_kw: Floats
+    load_coverage: Floats
+    outage: Floats  # 1 while a site has no grid
 
     @classmethod
     def empty(cls, slots: int, widths: Widths, known: Sequence[Floats] = ()) -> "Block":
         """But for the arrays that are `known` before the slots are run, which are 0 unless they are given."""
         if not known:
             columns = [*[widths.plants] * 4, *[widths.services] * 3, widths.inputs, widths.demands]
-            known = [*(np.zeros((slots, width)) for width in columns), np.zeros(slots)]
+            known = [*(np.zeros((slots, width)) for width in columns), *np.zeros((3, slots))]
         return cls(  # type: ignore[call-arg]
             *_arrays(5, slots, widths.units),
             *_arrays(3, slots, widths.batteries),
@@ -105,6 +107,11 @@ class Block(NamedTuple):
         """Of one plant: a column for each flywheel unit, and then one for its battery."""
         return np.hstack([self.power_kw, self.battery_kw[:, :1]]) if self.battery_kw.size else self.power_kw
 
+    @property
+    def site_kw(self) -> Floats:
+        """Of the whole block: the loads less the PV, and all plants."""
+        return sum(self.meter_kw.T, self.net_load_kw)
+
     def rows(self, start: int, stop: int) -> "Block":
         return Block(*(array[start:stop] for array in self))
 
@@ -118,7 +125,7 @@ class Block(NamedTuple):
         picks = [*[units] * 5, *[batteries] * 3, *[plant] * 5, services, everything]
         picks += [*[plant] * 4, *[services.start] * 3, everything, everything]
         parts = [np.ascontiguousarray(array[:, pick]) for array, pick in zip(self, picks, strict=False)]
-        block = Block(*parts, self.net_load_kw)  # type: ignore[call-arg]
+        block = Block(*parts, *self[len(picks) :])  # type: ignore[call-arg]
         if services.stop - services.start > 1:
             return block._replace(coverage=self.coverage[:, services].max(axis=1))
         return block

@@ -81,7 +81,9 @@ def _uncovered(t: Record, stuck: float, side: float, request_kw: float, baseline
 
 
 @lean
-def _add_slots(sums: Records, terms: Records, block: Block, weights: Floats, judged: Judged) -> None:
+def _add_slots(
+    sums: Records, against: Floats, terms: Records, block: Block, weights: Floats, judged: Judged
+) -> None:
     s, t = sums[0], terms[0]
     for k in range(len(block.signal)):
         request, coverage, steering = block.request_kw[k], block.coverage[k], block.steering_kw[k]
@@ -99,6 +101,8 @@ def _add_slots(sums: Records, terms: Records, block: Block, weights: Floats, jud
             s.missed_without += missed_kw(request, block.battery_kw[k, 1] - block.battery_baseline_kw[k, 1])
 
         full, empty = _limits(t, block.soc, block.battery_soc, k, weights)
+        if full + empty and missed > max(SHORTFALL_TOLERANCE * abs(request), _AT_LIMIT * t.rating_kw):
+            against[int(request < 0)] += min(full if request > 0 else empty, missed / abs(request))
         at_limit = full * t.may_charge + empty * t.may_discharge
         if t.pooled and at_limit:  # The other stores step in, as far as their ratings allow.
             full_share = _uncovered(t, full * t.may_charge, 1.0, request, baseline)
@@ -130,6 +134,8 @@ class Delivery(Metric):
         undelivered_kwh="Energy not delivered",
         availability=Figure("Availability", SHARE),
         tracking="Tracking",
+        full_against_request_s=Figure("Time full against a request", silent_if_zero=True),
+        empty_against_request_s=Figure("Time empty against a request", silent_if_zero=True),
         declared_missed_kwh=Figure("Declared energy not kept", silent_if_zero=True),
         idle_s=Figure("Time idle, with no signal", silent_if_zero=True),
     ) | declare(requested_kwh="Energy requested", declared_kwh="Energy declared", judged_at="Judged at")
@@ -152,11 +158,12 @@ class Delivery(Metric):
             "holds_back": stack.owes_request,
         }
         self.terms = record_of(_TERMS, terms)
-        self.state = {"sums": np.zeros(1, _SUMS)}
+        self._against = np.zeros(2)  # the slots full, and empty, against a request
+        self.state = {"sums": np.zeros(1, _SUMS), "against": self._against}
 
     def add(self, block: Block, first: int) -> None:
         self.judged = Judged(*np.empty((2, block.slots)))
-        _add_slots(self.state["sums"], self.terms, block, self._weights, self.judged)
+        _add_slots(self.state["sums"], self._against, self.terms, block, self._weights, self.judged)
 
     def values(self) -> Figures:
         plant, stack, sums = self._plant, self._stack, self.state["sums"][0]
@@ -175,6 +182,10 @@ class Delivery(Metric):
             "delivered_share": 1 - ratio(sums["missed"], sums["requested"]),
             "tracking": 1 - ratio(sums["error"], sums["requested"]),
         }
+        if "against" in self.state:
+            figures["full_against_request_s"], figures["empty_against_request_s"] = (
+                self._against * plant.slot_s
+            )
         if sums["declared"]:
             figures["declared_kwh"] = sums["declared"] * hours
             figures["declared_missed_kwh"] = sums["declared_missed"] * hours
@@ -184,13 +195,17 @@ class Delivery(Metric):
 
 
 def delivery_verdict(
-    figures: Mapping[str, Any], say: Say, owed: bool, declarable: bool
+    figures: Mapping[str, Any], say: Say, owed: bool, declarable: bool, must_last: bool
 ) -> Iterator[Sentence]:
-    """Unless the request is `owed`, another figure decides. `declarable` is whether a baseline is."""
+    """Unless the request is `owed`, another figure decides. `declarable` is whether a baseline is.
+
+    Where a plant `must_last`, running full or empty fails it once, however long the run is.
+    """
     if figures["delivered_share"] is None:
         yield None, f"The service asked nothing of the plant in {say('duration_s')}."
         return
     good = figures["delivered_share"] >= _GOOD_DELIVERY and figures["availability"] >= _GOOD_AVAILABILITY
+    good = good and not (must_last and any(_stuck(figures, say)))
     text = f"The plant delivered {say('delivered_share')} of what was asked in {say('duration_s')}"
     text += f", and was available {say('availability')} of the time."
     yield good if owed else None, text
@@ -205,7 +220,15 @@ def delivery_verdict(
         yield None, f"{text} To recharge by the operator's rules, use --recharge operator."
 
 
+def _stuck(figures: Mapping[str, Any], say: Say) -> Iterator[str]:
+    for limit, asked in (("full", "charge"), ("empty", "discharge")):
+        if figures.get(f"{limit}_against_request_s"):
+            yield f"{limit} for {say(f'{limit}_against_request_s')} while it was asked to {asked}"
+
+
 def baseline_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
+    if stuck := ", and ".join(_stuck(figures, say)):
+        yield None, f"The plant was {stuck}."
     if figures.get("declared_missed_kwh", 0) > (1 - _GOOD_DELIVERY) * figures.get("declared_kwh", 0):
         text = f"It missed {say('declared_missed_kwh')} of the {say('declared_kwh')}"
         yield False, f"{text} that it had declared as its baseline or schedule."

@@ -1,7 +1,7 @@
 """What a plant earns and costs."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from fwsim.model.spec import KW_PER_MW, SECONDS_PER_HOUR
 from fwsim.schema import SECONDS_IN
 
 if TYPE_CHECKING:
+    from fwsim.grid.site_metrics import Site
     from fwsim.planning.feeds import Feed
     from fwsim.planning.plant_plan import PlantPlan
 
@@ -91,18 +92,40 @@ class Income(_Priced):
 
 
 class EnergyCost(_Priced):
+    """On a site, `paid_kw` gives the part of the plant's power in each block that has passed the meter."""
+
     FIGURES = declare("Money", energy_cost=Figure("Cost of energy in the run", MONEY))
 
-    def __init__(self, price: "float | Feed", slot_s: float) -> None:
+    def __init__(self, price: "float | Feed", slot_s: float, paid_kw: Callable[[], Floats] | None) -> None:
         super().__init__("economics.energy_price_per_mwh", price, slot_s)
-        self.state = {"energy cost": np.zeros(1)}
+        self._paid_kw, self.state = paid_kw, {"energy cost": np.zeros(1)}
 
     def add(self, block: Block, first: int) -> None:
-        cost = self.state["energy cost"]
-        cost[0] = _plus_products(cost[0], self._prices(first, block.slots), block.meter_kw)
+        cost, power_kw = self.state["energy cost"], self._paid_kw() if self._paid_kw else block.meter_kw
+        cost[0] = _plus_products(cost[0], self._prices(first, block.slots), power_kw)
 
     def values(self) -> Figures:
         return {"energy_cost": self.state["energy cost"][0] * self._mwh_per_kw}
+
+
+class DemandSaving(Metric):
+    """A month's peak is billed in full, however little of that month the run covers."""
+
+    FIGURES = declare(
+        "Money",
+        demand_saving=Figure("Demand charges saved in the run's months", MONEY),
+        demand_saving_per_year=Figure("Demand charges saved a year", MONEY),
+    )
+
+    def __init__(self, charge_per_kw_month: float, site: "Site") -> None:
+        self._charge, self._site, self.state = charge_per_kw_month, site, {}
+
+    def values(self) -> Figures:
+        saved_kw, slots = self._site.saved_peaks_kw()
+        return {
+            "demand_saving": self._charge * saved_kw.sum(),
+            "demand_saving_per_year": self._charge * 12 * np.average(saved_kw, weights=slots),
+        }
 
 
 BALANCE_FIGURES = declare(
@@ -125,7 +148,9 @@ def balance(plant: "PlantPlan", known: Figures, duration_s: float) -> Figures:
         figures["battery_wear_cost"] = known["battery_wear"] * economics.battery_replacement_cost
     net = sum(sign * (known | figures).get(name, 0) for name, sign in FLOWS.items())
     figures["scaled_to_year_by"] = scale = YEAR_S / duration_s if duration_s else math.nan
-    figures["net_per_year"] = net * scale - (economics.upkeep_per_year or 0.0)
+    figures["net_per_year"] = (
+        net * scale + known.get("demand_saving_per_year", 0.0) - (economics.upkeep_per_year or 0.0)
+    )
     if economics.lifetime_years is not None and (rate := economics.discount_rate) is not None:
         flywheels = sum(unit.table.count for unit in plant.units)
         each = economics.investment_per_flywheel or 0.0

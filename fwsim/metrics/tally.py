@@ -1,6 +1,7 @@
 """The key figures of a run: which metrics it has, and what each of them is shown."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,9 +15,10 @@ from fwsim.metrics.eligibility import Eligibility
 from fwsim.metrics.energy import Energy
 from fwsim.metrics.extremes import AreaFrequency, SignalFrequency
 from fwsim.metrics.figure import Figures, Metric, declare, part_of, prefixed
-from fwsim.metrics.money import EnergyCost, Income, balance
+from fwsim.metrics.money import DemandSaving, EnergyCost, Income, balance
 
 if TYPE_CHECKING:
+    from fwsim.grid.site_metrics import Site
     from fwsim.planning.plan import Plan
     from fwsim.planning.plant_plan import PlantPlan, ServicePlan
 
@@ -50,14 +52,23 @@ class Metrics:
 class PlantTally:
     """A plant with one service is judged as that service. With several, each is also judged by itself."""
 
-    def __init__(self, plant: "PlantPlan", columns: Columns, units: Records, batteries: Records) -> None:
+    def __init__(
+        self, plant: "PlantPlan", columns: Columns, units: Records, batteries: Records, site: "Site | None"
+    ) -> None:
         self._plant, self.columns, self._units = plant, columns, units
         self.delivery, self._charge = Delivery(plant, plant.stack, units), Charge(plant, units)
         metrics = [Energy(units, batteries, plant.slot_s), self.delivery, self._charge, Eligibility(plant)]
         if plant.table.battery:
             metrics.append(BatteryDuty(plant.table.battery, batteries))
         if plant.energy_price is not None:
-            metrics.append(EnergyCost(plant.energy_price, plant.slot_s))
+            paid_kw = partial(site.paid_kw, columns.plant) if site else None
+            metrics.append(EnergyCost(plant.energy_price, plant.slot_s, paid_kw))
+        if (
+            site
+            and plant.table.economics
+            and (charge := plant.table.economics.demand_charge_per_kw_month) is not None
+        ):
+            metrics.append(DemandSaving(charge * plant.store.power_kw / site.rating_kw, site))
         self._services: list[Metrics] = []
         if len(plant.services) == 1:
             metrics += self._of_service(plant.services[0], self.delivery)
@@ -140,14 +151,15 @@ class Tally:
     """The key figures of one run so far. `units` and `batteries` are the records that its plants step."""
 
     def __init__(self, plan: "Plan", units: Records, batteries: Records) -> None:
-        self._plan = plan
+        self._plan, site = plan, plan.site_metric()
         self.plants = [
-            PlantTally(plant, columns, units[columns.units], batteries[columns.batteries])
+            PlantTally(plant, columns, units[columns.units], batteries[columns.batteries], site)
             for plant, columns in zip(plan.plants, plan.columns, strict=True)
         ]
         self._shared = Metrics(
             "", [AreaFrequency(plan.nominal_hz, plan.slot_s)] if plan.scenario.area else []
         )
+        self._shared.metrics += filter(None, [site])
         self._parts = [self._shared, *(part for plant in self.plants for part in plant.parts)]
 
     @property

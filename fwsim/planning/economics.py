@@ -52,6 +52,7 @@ class Economics(Schema):
     currency: Annotated[str, Field(max_length=20)] = ""
     reserve_price_per_mw_h: ReservePrice | None = None
     energy_price_per_mwh: Price | None = None
+    demand_charge_per_kw_month: NonNegative | None = None
     investment: NonNegative | None = None
     investment_per_flywheel: NonNegative | None = None
     battery_replacement_cost: NonNegative | None = None
@@ -61,8 +62,10 @@ class Economics(Schema):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if self.reserve_price_per_mw_h is None and self.energy_price_per_mwh is None:
-            raise ValueError(f"give {' or '.join(PRICES)}; there are no default prices")
+        if all(getattr(self, key) is None for key in (*PRICES, "demand_charge_per_kw_month")):
+            raise ValueError(
+                f"give {' or '.join(PRICES)}, or demand_charge_per_kw_month; there are no default prices"
+            )
         invested = self.investment_per_flywheel if self.investment is None else self.investment
         needed = {"investment": invested, **self.model_dump(include={"lifetime_years", "discount_rate"})}
         missing = [key for key, value in needed.items() if value is None]

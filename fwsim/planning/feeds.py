@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import BeforeValidator, StrictBool, model_validator
 
 from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats
 from fwsim.schema import Delay, Number, Whole
 from fwsim.signals.keywords import ReadOptions
-from fwsim.signals.signal import Source
+from fwsim.signals.signal import Signal, Source
 from fwsim.signals.synthetic import SHAPES, synthetic
 
 Kind = Literal["frequency", "regulation", "power", "price"]
@@ -102,8 +103,19 @@ class Feed:
 
     @property
     def held_s(self) -> float:
-        """For how long its source holds each value. A synthetic frequency has one a second."""
+        """For how long its source holds each value."""
         return float(getattr(self.source, "period_s", 1.0))
+
+    @property
+    def range_kw(self) -> tuple[float, float]:
+        """In which a power stays."""
+        values = (
+            self.source.values
+            if isinstance(self.source, Signal)
+            else [0.0, getattr(self.source, "peak_kw", 0.0)]
+        )
+        ends = self._scale * np.array([np.nanmin(values), np.nanmax(values)])
+        return ends.min(), ends.max()
 
     @property
     def settled(self) -> Timing:

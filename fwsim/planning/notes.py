@@ -13,6 +13,8 @@ from fwsim.planning.stability import swings_up
 from fwsim.services.recharge import most_kw, period_slots
 from fwsim.services.terms import Trades
 
+_NEAR_ZERO = 0.05  # of the rating
+
 
 def notes_on(plan: Plan) -> list[str]:
     """Those that put the results in doubt are also given as an `AssumptionWarning`."""
@@ -24,7 +26,7 @@ def notes_on(plan: Plan) -> list[str]:
         for plant in plan.plants
         for note in (*_on_services(plant), *_on_rule(plant), *_on_costs(plant))
     ]
-    return list(dict.fromkeys([*_on_signals(plan), *on_plants, *_on_steps(plan), *doubts]))
+    return list(dict.fromkeys([*_on_signals(plan), *on_plants, *_on_steps(plan), *_on_site(plan), *doubts]))
 
 
 def _on_signals(plan: Plan) -> Iterator[str]:
@@ -37,9 +39,29 @@ def _on_signals(plan: Plan) -> Iterator[str]:
     lengths_s = {feed.source.duration_s for feed in plan.feeds if feed.available(plan.slot_s) < math.inf}
     if plan.slots and len(lengths_s) > 1:
         yield f"the files differ in length; the run lasts {plan.slots * plan.slot_s:.10g} s"
+    for feed in plan.feeds:
+        period_s = getattr(feed.source, "period_s", math.inf)
+        if 1.5 * period_s < plan.slot_s and (feed.source.files or feed.source.kind == "power"):
+            yield (
+                f"slots of {plan.slot_s:g} s average away a {feed.source.kind} signal that has a value every "
+                f"{period_s:g} s, so they hide its peaks and ramps; check the result with "
+                f"--set slot_s={period_s:g}"
+            )
+    if scenario.area and abs(load_kw := _first_load_kw(plan)) > _NEAR_ZERO * plan.plants[0].store.power_kw:
+        yield (
+            f"the area starts in balance, so the {load_kw:.4g} kW that the loads less the PV start at act "
+            "as a sudden step; give them as changes from that balance"
+        )
     seen = plan.sees_a_load or any(one.acts_on != "signal" for one in plan.services)
     if (plan.loads or plan.pv) and not (seen or scenario.area or scenario.network):
         yield "loads and PV do nothing here: the service acts on [signal], and there is no grid"
+
+
+def _first_load_kw(plan: Plan) -> float:
+    load_kw, pv_kw = (
+        sum(feed.slots(0, 1, plan.slot_s)[0][0] for feed in part) for part in (plan.loads, plan.pv)
+    )
+    return float(load_kw - pv_kw)
 
 
 def _on_services(plant: PlantPlan) -> Iterator[str]:
@@ -92,6 +114,21 @@ def _on_costs(plant: PlantPlan) -> Iterator[str]:
     keys += ["battery_replacement_cost"] * bool(battery)
     if missing := [key for key in keys if getattr(economics, key) is None]:
         yield f"the yearly net leaves out what [economics] does not give: {', '.join(missing)}"
+
+
+def _on_site(plan: Plan) -> Iterator[str]:
+    if (site := plan.scenario.site) is None:
+        return
+    outages = site.outage_slots(plan.slot_s, plan.signals_start)
+    if plan.slots and outages and outages[-1][1] > plan.slots:
+        yield "the run ends before the last of site.outages does, so only a part of them is judged"
+    if plan.slots and plan.slots * plan.slot_s < site.billing_s and not site.has_limits:
+        yield "the run is shorter than site.billing_s, so its mean stands for the billed peak"
+    for swing in site.swings:
+        if plan.slots and plan.slots * plan.slot_s <= swing.window_s:
+            yield f"the run is shorter than a swing's window of {swing.window_s:g} s"
+    if not (plan.demands or any(one.signal_is_a_power_flow for one in plan.services)) and plan.slots:
+        yield "the site has no load, so its power is the plant's alone; give one as [[load]]"
 
 
 def _on_steps(plan: Plan) -> Iterator[str]:

@@ -13,6 +13,7 @@ import tomli_w
 from fwsim.errors import InputError
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.network import Grid, open_grid
+from fwsim.grid.site_metrics import Site
 from fwsim.metrics.block import Columns, Widths
 from fwsim.planning.feeds import Feed, Opened, open_feed, without_flags
 from fwsim.planning.plant_plan import PlantPlan, ServicePlan, Unit, plan_plant
@@ -91,7 +92,7 @@ class Plan:
     @property
     def sees_a_load(self) -> bool:
         """Whether a load counts even where it is no service's signal."""
-        return any(one.service.terms.kind is None for one in self.services)
+        return bool(self.scenario.site) or any(one.service.terms.kind is None for one in self.services)
 
     @property
     def signals_start(self) -> datetime | None:
@@ -101,12 +102,6 @@ class Plan:
     @property
     def start(self) -> datetime | None:
         return self.signals_start and self.signals_start + timedelta(seconds=self.first_slot * self.slot_s)
-
-    @property
-    def clock_s(self) -> float:
-        """How far into an hour the signals start, as far as that is known."""
-        start = self.signals_start
-        return 60 * start.minute + start.second + start.microsecond / 1e6 if start else 0.0
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -125,6 +120,9 @@ class Plan:
         services = (one.service.unresumable for one in self.services)
         return next(filter(None, [*parts, *services, self.grid.unresumable if self.grid else None]), None)
 
+    def site_metric(self) -> Site | None:
+        return self.scenario.site and Site(self.scenario.site, self)
+
     def with_units_of(self, scenario: Scenario) -> "Plan":
         """The plan for a changed copy of its own scenario, with no file read again."""
         return make_plan(scenario, opened=self.opened, net=self.opened.get("net"))
@@ -135,6 +133,13 @@ class Plan:
         slots = _slots(scenario, self.played, self.grid, self.first_slot)
         if scenario.network and whole_slots(scenario.network.step_s, self.slot_s, "network.step_s") > slots:
             raise InputError(f"the run is shorter than one network.step_s ({scenario.network.step_s:g} s)")
+        for begin, _ in (
+            scenario.site.outage_slots(self.slot_s, self.signals_start)[:1] if scenario.site else ()
+        ):
+            if begin >= self.first_slot + slots:
+                raise InputError(
+                    f"site.outages: the first begins at {begin * self.slot_s:g} s, after the run's end"
+                )
         scenario = scenario.model_copy(update={"duration_s": duration_s or slots * self.slot_s})
         return replace(self, scenario=scenario, slots=slots)
 
@@ -185,6 +190,7 @@ def make_plan(
     else:
         changes |= {key: getattr(plants[0].table, key) for key in PlantTable.model_fields}
     plan = Plan(scenario.model_copy(update=changes), plants, loads, pv, grid, buses, controller, opened)
+    _check_site(plan)
     return plan if coupled else plan.lasting(scenario.duration_s)
 
 
@@ -224,6 +230,20 @@ def _grid(scenario: Scenario, net: Any, opened: Opened) -> Grid | None:
         opened |= {repr(network.settled(grid)): grid, "net": net}
     found: Grid = opened[key]
     return found
+
+
+def _check_site(plan: Plan) -> None:
+    if (site := plan.scenario.site) is None:
+        return
+    site.check_slots(plan.slot_s)
+    site.outage_slots(plan.slot_s, plan.signals_start)
+    loaded = [
+        one for one in plan.plants if one.signal and any(s.signal_is_a_power_flow for s in one.services)
+    ]
+    if len(loaded) > 1:
+        raise InputError(
+            "the plants share one [site], so give its load as [[load]], and not as each one's signal"
+        )
 
 
 def _check_setting(scenario: Scenario, coupled: bool) -> None:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -106,9 +107,9 @@ class PlantPlan:
         """Of a controller of the whole plant."""
         return Duty(self.store, 1.0, self.slot_s, self.nominal_hz)
 
-    def controllers(self, clock_s: float = 0.0) -> list[tuple[Stack, Duty]]:
+    def controllers(self, start: datetime | None = None) -> list[tuple[Stack, Duty]]:
         """One for each unit, or one for the plant and perhaps a second for its battery alone."""
-        whole = self.duty._replace(clock_s=clock_s)
+        whole = self.duty._replace(start=start)
         if not self.has_one_controller:
             pairs = zip(self.units, self.shares, strict=True)
             return [(self.stack, whole._replace(store=unit.spec, share=share)) for unit, share in pairs]
@@ -137,7 +138,8 @@ class PlantPlan:
 
     @property
     def lags(self) -> bool:
-        return any(unit.spec.t_cont_s for unit in self.units)
+        """Whether a part of each jump gets past it."""
+        return any(unit.spec.t_cont_s for unit in self.units) and not self.stack.compensates
 
 
 def plan_plant(
@@ -150,7 +152,9 @@ def plan_plant(
     signal_kind = signal.source.kind if signal else signal_kind
     sources = [_source_of(one, table, scenario, signal_kind) for one in table.service]
     services = [
-        _named(one, kind, acts_on, table, scenario, coupled).settled(table, scenario)
+        _named(one, kind, acts_on, table, scenario, coupled)
+        .settled(table, scenario)
+        .fitted(signal if acts_on == "signal" else None, _lowest_load_kw(scenario, signal, loads, coupled))
         for one, (kind, acts_on) in zip(table.service, sources, strict=True)
     ]
     if signal and all(acts_on != "signal" for _, acts_on in sources):
@@ -186,8 +190,20 @@ def plan_plant(
     )
 
 
+def _lowest_load_kw(scenario: Scenario, signal: Feed | None, loads: list[Feed], coupled: bool) -> float:
+    """Of a site, as far as that can be told beforehand."""
+    drawing = [*loads[: len(scenario.load)], *([signal] if signal and signal.source.kind == "power" else [])]
+    if not scenario.site or scenario.simulator or (coupled and not drawing):
+        return -math.inf
+    return sum(feed.range_kw[0] for feed in drawing) - sum(
+        feed.range_kw[1] for feed in loads[len(scenario.load) :]
+    )
+
+
 def _signal_kind(table: PlantTable, scenario: Scenario) -> str | None:
     """What the plant's signal is taken for, unless it says: that which its services get nowhere else."""
+    if scenario.site and not scenario.has_loads and table.service[0].name is None:
+        return "power"
     kinds = [one.terms.kind for one in table.stack.services if one.terms.kind]
     elsewhere = {"frequency": scenario.area is not None, "power": scenario.has_loads}
     return min(kinds, key=lambda kind: elsewhere.get(kind, False), default=None)
@@ -198,6 +214,8 @@ def _source_of(
 ) -> tuple[str | None, str]:
     """The kind of a service's signal, and where that comes from."""
     wanted, alone = service.terms.kind, len(table.service) == 1
+    if service.name is None and scenario.site and not scenario.area:
+        wanted = "power"
     if (table.signal or scenario.fed("signal")) and (alone or wanted in (None, signal_kind)):
         return signal_kind, "signal"
     if scenario.area and wanted != "power":
@@ -222,9 +240,12 @@ def _named(
     if table.signal and scenario.fed("signal") and not scenario.plant:
         raise InputError("the service has two signals: [signal], and a simulator that feeds one")
     if service.name is None:
-        if not table.signal and acts_on not in ("area", "outside"):
+        on_site = kind == "power" and scenario.site and scenario.site.has_limits and not scenario.plant
+        if not (table.signal or on_site) and acts_on not in ("area", "outside"):
             raise InputError("service.name is missing, and there is no [signal] or [area] to tell it from")
-        given = service.model_dump(exclude_unset=True) | {"name": SERVICE_FOR[kind or "frequency"]}
+        given = service.model_dump(exclude_unset=True) | {
+            "name": SERVICE_FOR["site" if on_site else kind or "frequency"]
+        }
         service = service_of(given, "service")
     if service.terms.kind != kind:
         raise InputError(

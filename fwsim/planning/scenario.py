@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, fie
 from fwsim.errors import InputError, unknown
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.settings import NetworkSettings, VoltageControl
+from fwsim.grid.site import SiteSettings
 from fwsim.model.presets import Device
 from fwsim.model.slot import METHODS
 from fwsim.planning.battery import BatteryTable
@@ -170,6 +171,12 @@ class PlantTable(Schema):
         """Whether its stores step in for one another."""
         return self.battery is not None or self.stack.dispatch == "soc"
 
+    @property
+    def rating_kw(self) -> float:
+        """Before any `spread`."""
+        wheels_kw = sum(table.single().power_kw * table.count * table.copies for table in self.flywheel)
+        return wheels_kw + (self.battery.power_kw if self.battery else 0.0)
+
     def store_buses(self) -> dict[str, int | str | None]:
         wheels = {f"flywheel.{index}": table.bus for index, table in enumerate(self.flywheel)}
         return ({"battery": self.battery.bus} if self.battery else {}) | wheels
@@ -200,6 +207,7 @@ class Scenario(PlantTable):
     plant: Annotated[list[NamedPlant], _OneOrMore] = Field(default_factory=list)
     load: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)
     pv: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)
+    site: SiteSettings | None = None
     area: AreaSettings | None = None
     network: NetworkSettings | None = None
     simulator: Annotated[list[Simulator], _OneOrMore] = Field(default_factory=list)
@@ -216,6 +224,15 @@ class Scenario(PlantTable):
             raise ValueError(
                 "[remote] takes the plant apart into simulators that meet in every slot, so it cannot "
                 'have a [battery], dispatch = "soc" or coupling_step_s; to move the whole plant, use PlantSim'
+            )
+        if self.remote and (self.site or self.stack.compensates):
+            raise ValueError(
+                "[remote] has no [site] and no compensate_lag; to move the whole plant, use PlantSim"
+            )
+        priced = (plant.economics for plant in self.plants.values() if plant.economics)
+        if not self.site and any(one.demand_charge_per_kw_month is not None for one in priced):
+            raise ValueError(
+                "economics.demand_charge_per_kw_month prices a site's billed peak, so add a [site]"
             )
         if self.engine == "simpy" and self.mosaik_parts:
             raise ValueError(f"[{self.mosaik_parts[0]}] needs the mosaik engine, not simpy")

@@ -41,7 +41,9 @@ def new_pool(stack: Stack, units: Records, slot_s: float, split_s: float) -> Rec
         "aux_kw": units["aux_kw"].sum(),
         "kw_per_kwh": SECONDS_PER_HOUR / max(EVENING_S, slot_s),
         "split_gain": -math.expm1(-slot_s / split_s) if split_s else 1.0,
-        "lag_share": np.average(units["lag_s"], weights=units["rating_kw"]) / slot_s,
+        "lag_share": np.average(units["lag_s"], weights=units["rating_kw"])
+        / slot_s
+        * (not stack.compensates),
         "carry": np.average(units["carry"], weights=units["rating_kw"]),
         "target_soc": stack.aim_soc,
         "cover_kw": cover_of_units_kw(units, stack.aim_soc),

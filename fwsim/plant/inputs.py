@@ -55,11 +55,16 @@ class Feeder:
         ]
         self._widths = plan.widths
         self._constant: dict[int, tuple[tuple[Values, ...], Floats]] = {}
-        # Plants that watch a load as their signal stand behind one meter, so only the first one's counts.
+        # A load that is a service's signal is one of the site's.
         flows = [
-            k for k, one in enumerate(plan.services) if one.signal_is_a_power_flow and one.acts_on == "signal"
+            k
+            for k, one in enumerate(plan.services)
+            if one.signal_is_a_power_flow and one.acts_on != "net load"
         ]
         self._flow = next(iter(flows), None)
+        site = plan.scenario.site
+        self._outages = site.outage_slots(slot_s, plan.signals_start) if site else []
+        self._on_site = [k for k, one in enumerate(plan.services) if one.service.terms.watches_site]
 
     def block(self, first: int, count: int, inputs: Inputs, done: int, span: int) -> Block:
         """The next `count` slots. The `inputs` are for `span` slots, of which some may be `done`."""
@@ -91,18 +96,27 @@ class Feeder:
                 coverage = np.minimum(coverage, own_coverage)
             signals.append((signal, coverage, held_s))
         if self._flow is not None and inputs.load_kw is None:
-            net_load_kw = net_load_kw + self._services[self._flow][1].load_sign * signals[self._flow][0]
+            signal, coverage, _ = signals[self._flow]
+            net_load_kw = net_load_kw + self._services[self._flow][1].load_sign * signal
+            load_coverage = np.minimum(load_coverage, coverage) if loads_kw else coverage
+            for column in self._on_site:
+                signals[column] = signals[column][0], load_coverage, 0.0
 
         ordered = inputs.schedule_kw, inputs.reactive_kvar, inputs.lower_kw, inputs.upper_kw
         columns = [*([now(values)] * self._widths.plants for values in ordered), *zip(*signals, strict=True)]
         known = [
-            self._array(k, count, each) for k, each in enumerate([*columns, further, loads_kw, [net_load_kw]])
+            self._array(k, count, each)
+            for k, each in enumerate(
+                [*columns, further, loads_kw, [net_load_kw], [load_coverage], [self._outage(first, count)]]
+            )
         ]
-        return Block.empty(count, self._widths, [*known[:-1], known[-1][:, 0]])
+        return Block.empty(count, self._widths, [*known[:-3], *(column[:, 0] for column in known[-3:])])
 
     def _loads_of(self, first: int, count: int, fed_kw: tuple[float, ...]) -> tuple[list[Values], Values]:
         """Each of them, and the share of each slot in which all are known."""
-        coverage: Values = float(bool(self._loads) or not all(map(math.isnan, fed_kw)))
+        coverage: Values = float(
+            bool(self._loads) or not self._widths.demands or not all(map(math.isnan, fed_kw))
+        )
         loads_kw: list[Values] = []
         for sign, feed in self._loads:
             values, own_coverage = feed.slots(first, count)
@@ -110,6 +124,16 @@ class Feeder:
             coverage = np.minimum(coverage, own_coverage)
         fed_kw = fed_kw or (math.nan,) * (self._widths.demands - len(loads_kw))
         return loads_kw + [0.0 if math.isnan(load_kw) else load_kw for load_kw in fed_kw], coverage
+
+    def _outage(self, first: int, count: int) -> Values:
+        if not (
+            spans := [(begin, end) for begin, end in self._outages if begin < first + count and end > first]
+        ):
+            return 0.0
+        outage = np.zeros(count)
+        for begin, end in spans:
+            outage[max(begin - first, 0) : end - first] = 1.0
+        return outage
 
     def _array(self, place: int, count: int, columns: Sequence[Values]) -> Floats:
         """Most are the same in every block, and are then made once."""

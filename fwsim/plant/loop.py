@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fwsim.grid.area import step_area
 from fwsim.jit import Record, Records, inlined, lean
 from fwsim.metrics.block import Block
-from fwsim.model.slot import log_events, soc_of, step
+from fwsim.model.slot import command_for_mean, log_events, soc_of, step
 from fwsim.plant.dispatch import battery_part, flywheels_part, pooled_soc, share_out
 from fwsim.plant.records import Parts
 from fwsim.services.controllers import Present, order_of
@@ -36,12 +36,13 @@ class _Place(NamedTuple):
     stop_battery: int
     first_controller: int
     has_one_controller: bool
+    turn: int
 
 
 @inlined
 def _place(parts: Parts, layout: Records | None, pools: Records | None, p: int) -> _Place:
     if layout is None:
-        return _Place(0, 0, len(parts.units), 0, len(parts.batteries), 0, pools is not None)
+        return _Place(0, 0, len(parts.units), 0, len(parts.batteries), 0, pools is not None, 0)
     at = layout[p]
     return _Place(
         p,
@@ -51,6 +52,7 @@ def _place(parts: Parts, layout: Records | None, pools: Records | None, p: int) 
         at.stop_battery,
         at.first_controller,
         pools is not None and at.has_one_controller != 0,
+        at.turn,
     )
 
 
@@ -76,7 +78,14 @@ def _seen_by(n: int, parts: Parts, at: _Place) -> tuple[float, float]:
 
 @inlined
 def _order(
-    parts: Parts, rules: Records | None, stacked: bool, at: _Place, block: Block, k: int, time_s: float
+    parts: Parts,
+    rules: Records | None,
+    stacked: bool,
+    at: _Place,
+    block: Block,
+    k: int,
+    time_s: float,
+    load_kw: float,
 ) -> bool:
     """Step a plant's controllers. False if one has failed.
 
@@ -84,7 +93,7 @@ def _order(
     """
     p, control = at.plant, parts.control
     schedule_kw, request_kw, baseline_kw, steering_kw = block.schedule_kw[k, p], 0.0, 0.0, 0.0
-    load_kw, lower_kw, upper_kw = block.net_load_kw[k], block.lower_kw[k, p], block.upper_kw[k, p]
+    lower_kw, upper_kw = block.lower_kw[k, p], block.upper_kw[k, p]
     as_one = at.has_one_controller
     for n in range(max(at.stop_battery - at.first_battery, 1) if as_one else at.stop_unit - at.first_unit):
         soc, power_kw = _seen_by(n, parts, at)
@@ -149,6 +158,36 @@ def _step_batteries(
 
 
 @inlined
+def _step_stores(
+    parts: Parts,
+    pools: Records | None,
+    at: _Place,
+    block: Block,
+    k: int,
+    time_s: float,
+    log: Records,
+    logged: int,
+) -> int:
+    """Returns the number of events in `log`."""
+    if pools is not None and at.has_one_controller and at.stop_unit > at.first_unit:
+        _dispatch(parts, pools[at.plant], at, block, k)
+    meter_kw = 0.0
+    for n in range(at.first_unit, at.stop_unit):
+        unit = parts.units[n]
+        if parts.compensates[at.plant]:
+            block.command_kw[k, n] = command_for_mean(unit, block.command_kw[k, n])
+        if step(unit, block.command_kw[k, n]):
+            logged = log_events(unit, n, time_s, log, logged)
+        block.power_kw[k, n], block.energy_kwh[k, n] = unit.power_kw, unit.energy_kwh
+        block.soc[k, n] = soc_of(unit)
+        meter_kw += unit.power_kw
+    if pools is not None and at.stop_battery > at.first_battery:
+        meter_kw += _step_batteries(parts, pools[at.plant], at, block, k, meter_kw)
+    block.meter_kw[k, at.plant] = meter_kw
+    return logged
+
+
+@inlined
 def _step_areas(areas: Records, block: Block, k: int) -> None:
     """The first has the plants, and the second has not."""
     load_kw = plants_kw = 0.0
@@ -185,28 +224,20 @@ def run_slots(
             for column in range(len(parts.on_area)):
                 if parts.on_area[column]:
                     block.signal[k, column] = areas[0].frequency_hz
-        # All orders come first, so that a failure leaves every store at the end of the slot before.
-        for p in range(plants):
-            if not _order(
-                parts, rules, layout is not None, _place(parts, layout, pools, p), block, k, time_s
-            ):
-                return k, logged
-
-        for p in range(plants):
-            at, meter_kw = _place(parts, layout, pools, p), 0.0
-            if pools is not None and at.has_one_controller and at.stop_unit > at.first_unit:
-                _dispatch(parts, pools[p], at, block, k)
-            for n in range(at.first_unit, at.stop_unit):
-                unit = parts.units[n]
-                if step(unit, block.command_kw[k, n]):
-                    logged = log_events(unit, n, time_s, log, logged)
-                block.power_kw[k, n], block.energy_kwh[k, n] = unit.power_kw, unit.energy_kwh
-                block.soc[k, n] = soc_of(unit)
-                meter_kw += unit.power_kw
-            if pools is not None and at.stop_battery > at.first_battery:
-                meter_kw += _step_batteries(parts, pools[p], at, block, k, meter_kw)
-            block.meter_kw[k, p] = meter_kw
-
+        load_kw = block.net_load_kw[k]
+        for turn in range(1 if layout is None else 2):
+            # The orders come first, so that a failure leaves the stores at the end of the slot before.
+            for p in range(plants):
+                at = _place(parts, layout, pools, p)
+                if at.turn == turn and not _order(
+                    parts, rules, layout is not None, at, block, k, time_s, load_kw
+                ):
+                    return k, logged
+            for p in range(plants):
+                at = _place(parts, layout, pools, p)
+                if at.turn == turn:
+                    logged = _step_stores(parts, pools, at, block, k, time_s, log, logged)
+                    load_kw += block.meter_kw[k, p]
         if areas is not None:
             _step_areas(areas, block, k)
     return len(block.signal), logged

@@ -17,6 +17,7 @@ PLANT = record_type(
     **dict.fromkeys(("first_unit", "stop_unit", "first_battery", "stop_battery"), "i8"),
     first_controller="i8",
     has_one_controller="i8",
+    turn="i8",  # 1 for a plant that must know what the others do in the slot
 )
 
 
@@ -27,6 +28,7 @@ class Parts(NamedTuple):
     batteries: Records
     control: Control
     on_area: Any  # for each service, whether it acts on the area's frequency
+    compensates: Any  # for each plant, whether its commands make up for the lag
 
 
 class Plants:
@@ -48,11 +50,14 @@ class Plants:
         self.pools = joined(
             [*self._pools(plan)] if any(one.has_one_controller for one in plants) else [], POOL
         )
-        groups = [Group(plant.name, plant.stack.labels, plant.controllers(plan.clock_s)) for plant in plants]
+        groups = [
+            Group(plant.name, plant.stack.labels, plant.controllers(plan.signals_start)) for plant in plants
+        ]
         self.controllers = Controllers(groups)
         on_area = np.array([one.acts_on == "area" for one in plan.services])
+        compensates = np.array([plant.stack.compensates for plant in plants])
         self.layout = joined([*_layout(plan, groups)], PLANT) if len(on_area) > 1 else None
-        self.parts = Parts(self.units, self.batteries, self.controllers.control, on_area)
+        self.parts = Parts(self.units, self.batteries, self.controllers.control, on_area, compensates)
 
         self.state: State = {
             "units": self.units[[*UNIT_STATE, *UNIT_BOOKS]],
@@ -87,6 +92,7 @@ def _layout(plan: Plan, groups: list[Group]) -> Iterator[Records]:
     first = 0
     for plant, columns, group in zip(plan.plants, plan.columns, groups, strict=True):
         fields = {"first_controller": first, "has_one_controller": plant.has_one_controller}
+        fields["turn"] = plant.stack.watches_site
         for part, span in (("unit", columns.units), ("battery", columns.batteries)):
             fields |= {f"first_{part}": span.start, f"stop_{part}": span.stop}
         yield record_of(PLANT, fields)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from fwsim.grid.network_metrics import NetworkTally, network_verdict
+from fwsim.grid.site_metrics import Site, site_verdict
 from fwsim.legacy import old_definition_verdict
 from fwsim.metrics.battery import BatteryDuty, battery_verdict
 from fwsim.metrics.charge import Charge
@@ -14,17 +15,22 @@ from fwsim.metrics.energy import Energy
 from fwsim.metrics.extremes import SignalFrequency, area_verdict
 from fwsim.metrics.figure import SHARE, Figure, Figures, Say, Sentence, declare, part_of, prefixed
 from fwsim.metrics.limits import Limits, limits_verdict
-from fwsim.metrics.money import BALANCE_FIGURES, EnergyCost, Income, money_verdict
+from fwsim.metrics.money import BALANCE_FIGURES, DemandSaving, EnergyCost, Income, money_verdict
 from fwsim.metrics.tally import RUN_FIGURES
 from fwsim.metrics.wording import unit_of, without, worded
 from fwsim.services.service import SERVICES, named
 
 Verdict: TypeAlias = Callable[[Mapping[str, Any], Say], Iterable[Sentence]]
 
-_SECTIONS = ("Service", "Energy", "Flywheel", "Grid", "Battery", "Money")
+_SECTIONS = ("Service", "Site", "Energy", "Flywheel", "Grid", "Battery", "Money")
 _LATENESS_FIGURES = declare("Service", late_slots="Slots solved late")
 # What an area, a network, a battery and money add to the headline, each by a figure that only it gives.
 _HEADLINES = {
+    "over_limit_s": ("site_peak_kw", "over_limit_s"),
+    "swing_share": ("swing_kw", "swing_share"),
+    "ride_through_s": ("ride_through_s", "unserved_kwh"),
+    "export_limit_kw": ("spilled_kwh",),
+    "demand_saving": ("billed_peak_kw", "demand_saving"),
     "nadir_without_hz": ("nadir_hz", "zenith_hz"),
     "voltage_min_pu": ("voltage_min_pu",),
     "battery_wear": ("battery_wear",),
@@ -36,8 +42,8 @@ _HEADLINES = {
 def catalogue() -> dict[str, Figure]:
     """Every declared figure, with those of the services that are registered by now."""
     services = [service for service, _ in SERVICES.values()]
-    owners: list[Any] = [Delivery, Limits, Eligibility, *services, Energy, Charge, SignalFrequency]
-    owners += [NetworkTally, BatteryDuty, Income, EnergyCost]
+    owners: list[Any] = [Delivery, Limits, Eligibility, *services, Site, Energy, Charge, SignalFrequency]
+    owners += [NetworkTally, BatteryDuty, Income, EnergyCost, DemandSaving]
     tables = [*(owner.FIGURES for owner in owners), BALANCE_FIGURES, RUN_FIGURES, _LATENESS_FIGURES]
     return {name: figure for table in tables for name, figure in table.items()}
 
@@ -165,6 +171,7 @@ def _clocks_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
 
 _VERDICTS: tuple[Verdict, ...] = (
     _clocks_verdict,
+    site_verdict,
     _services_verdict,
     baseline_verdict,
     limits_verdict,
@@ -176,4 +183,10 @@ _VERDICTS: tuple[Verdict, ...] = (
     battery_verdict,
     money_verdict,
 )
-_OF_THE_RUN: tuple[Verdict, ...] = (_clocks_verdict, _lateness_verdict, area_verdict, network_verdict)
+_OF_THE_RUN: tuple[Verdict, ...] = (
+    _clocks_verdict,
+    site_verdict,
+    _lateness_verdict,
+    area_verdict,
+    network_verdict,
+)

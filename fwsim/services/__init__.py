@@ -5,5 +5,15 @@ Importing a service's module registers it. `fwsim list` names them in that order
 
 from importlib import import_module
 
-for _module in ("curves", "ffr", "inertia", "regulation", "follow", "peak_shaving", "smoothing", "custom"):
+for _module in (
+    "curves",
+    "ffr",
+    "inertia",
+    "regulation",
+    "follow",
+    "peak_shaving",
+    "smoothing",
+    "buffer",
+    "custom",
+):
     import_module(f"fwsim.services.{_module}")

@@ -17,6 +17,7 @@ from fwsim.jit import (
     lean,
     record_of,
     record_type,
+    type_of,
     within,
 )
 from fwsim.metrics.figure import prefixed
@@ -25,7 +26,7 @@ from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.services.recharge import NO_RULE, RULE, RULE_STATE, new_memory, new_rule, recharge
 from fwsim.services.service import Duty, Service
 from fwsim.services.stack import Stack
-from fwsim.services.steps import NOW, Steps, call_step, type_of
+from fwsim.services.steps import NOW, Steps, call_step
 
 CONTROLLER = record_type(
     *("slot_s", "share", "rating_kw", "capacity_kwh", "aux_kw", "nominal_hz"),

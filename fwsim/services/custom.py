@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import PrivateAttr, field_validator
 
 from fwsim.errors import InputError, RunError, suggest
-from fwsim.jit import COMPILING, Record, Records
+from fwsim.jit import COMPILING, Record, Records, type_of
 from fwsim.services.controller import Controller, Now, built, fields_of, running, with_params
 from fwsim.services.controller_code import (
     assignments_in,
@@ -22,7 +22,7 @@ from fwsim.services.controller_code import (
 )
 from fwsim.services.controller_compiler import Compiled, compile_controller
 from fwsim.services.service import Duty, Service, register
-from fwsim.services.steps import NOW, PythonSteps, Steps, type_of
+from fwsim.services.steps import NOW, PythonSteps, Steps
 from fwsim.services.terms import QUARTER_HOURS, Terms
 
 if TYPE_CHECKING:

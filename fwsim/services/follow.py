@@ -8,8 +8,10 @@ from fwsim.services.terms import Terms
 class Follow(Service):
     @staticmethod
     def step(s: Record, now: Record) -> float:
+        """Steering never acts against the schedule."""
         request_kw = within(now.share * now.signal, now.reserve_kw)
-        now.steering_kw = within(now.steering_kw, max(now.rating_kw - abs(request_kw), 0.0))
+        free_kw = max(now.rating_kw - abs(request_kw), 0.0) * (now.steering_kw * request_kw >= 0)
+        now.steering_kw = within(now.steering_kw, free_kw)
         return request_kw
 
 

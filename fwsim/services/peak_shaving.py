@@ -66,7 +66,7 @@ class PeakShaving(Service):
             yield (
                 "the load jumps from row to row, and the peak counts the part of each jump that passes "
                 f"before the flywheel responds; for the peak of the rows' means, "
-                f"give --set slot_s={period_s:g}"
+                f"give --set slot_s={period_s:g}, or for a fast inner control, service.compensate_lag=true"
             )
 
     def constants(self, duty: Duty) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import StrictBool, ValidationError, model_validator
@@ -17,12 +18,13 @@ from fwsim.services.steps import Steps, compiled_step
 from fwsim.services.terms import Terms
 
 if TYPE_CHECKING:
+    from fwsim.planning.feeds import Feed
     from fwsim.planning.plant_plan import PlantPlan
     from fwsim.planning.scenario import PlantTable, Scenario
     from fwsim.report.quantities import Quantities
 
 DEFAULT = "fcr"
-SERVICE_FOR = {"frequency": DEFAULT, "regulation": "regulation", "power": "follow"}
+SERVICE_FOR = {"frequency": DEFAULT, "regulation": "regulation", "power": "follow", "site": "buffer"}
 SERVICES: dict[str, tuple[type["Service"], Terms]] = {}
 """By name: the class of each service that is registered, and its terms."""
 
@@ -34,9 +36,14 @@ class Duty(NamedTuple):
     share: float  # of the plant's duty
     slot_s: float
     nominal_hz: float
-    clock_s: float = 0.0  # how far into an hour the run starts
+    start: datetime | None = None  # of the signals
     reserve_kw: float = math.inf  # of the service in hand, for this share
     free_kw: float = 0.0  # what steering may use
+
+    @property
+    def clock_s(self) -> float:
+        """How far into an hour the signals start, as far as that is known."""
+        return 60 * start.minute + start.second + start.microsecond / 1e6 if (start := self.start) else 0.0
 
 
 class Gains(NamedTuple):
@@ -64,6 +71,7 @@ class Service(Schema):
     dispatch: Literal["rating", "soc"] = "rating"
     target_soc: Fraction | None = None
     soc_time_s: Duration | None = None
+    compensate_lag: StrictBool | None = None
 
     FIGURES: ClassVar[Mapping[str, Figure]] = {}
     """Those that its `metrics` give."""
@@ -91,6 +99,10 @@ class Service(Schema):
     def settled(self, plant: "PlantTable", scenario: "Scenario") -> Self:
         """Ready to run there, with its own keys set even to their defaults, so that the archive has them."""
         return self.pinned(own_keys(self.name or DEFAULT))
+
+    def fitted(self, signal: "Feed | None", lowest_load_kw: float) -> Self:
+        """After `settled`: to its own signal, if it has one, and to the least that a site's load can be."""
+        return self
 
     @property
     def terms(self) -> Terms:
@@ -186,7 +198,14 @@ class Service(Schema):
         return iter(())
 
     def verdict(self, figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
-        yield from delivery_verdict(figures, say, self.terms.owes_request, self.terms.recharge is not None)
+        terms = self.terms
+        yield from delivery_verdict(
+            figures,
+            say,
+            terms.owes_request,
+            terms.recharge is not None,
+            terms.kind == "power" or terms.on_call,
+        )
 
     def panels(self, run: "Quantities") -> Iterator[Panel]:
         yield Panel("Signal", "kW", [Line("Signal", BLUE, run.series("inputs/power_kw"))])

@@ -36,6 +36,7 @@ class Stack:
         self.on_call = all(one.on_call for one in terms)
         self.owes_request = any(one.owes_request for one in terms)
         self.whole_plant = any(one.whole_plant for one in terms)
+        self.watches_site = any(one.watches_site for one in terms)
         self.may_charge = any(one.may_charge for one in services)
         self.may_discharge = any(one.may_discharge for one in services)
 
@@ -43,6 +44,8 @@ class Stack:
         self.target_soc, self.soc_time_s, self.lead_s = map(
             self._stated, ("target_soc", "soc_time_s", "lead_s")
         )
+        compensates = self._stated("compensate_lag")
+        self.compensates = any(one.compensates for one in terms) if compensates is None else compensates
         recharge = self._agreed("recharge", {_recharge_of(one) for one in services} - {None})
         self.manages = recharge != "none" if recharge else any(one.on_call for one in terms)
         self.ruled = [one for one in services if recharge == "operator" and one.terms.recharge]

@@ -6,7 +6,7 @@ Python fits the same address, at a far higher cost.
 
 import ctypes
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -80,15 +80,6 @@ class PythonSteps(Steps):
 
     def failure(self, index: int, now: Record, request_kw: float) -> BaseException:
         return self._error
-
-
-def type_of(fields: Mapping[str, Any]) -> np.dtype[Any]:
-    """The type of a service's record. It ends in a float, so that all records fit one array of floats."""
-    arrays = {name: np.asarray(value) for name, value in fields.items()}
-    types = {
-        name: (array.dtype, array.shape) if array.ndim else array.dtype for name, array in arrays.items()
-    }
-    return record_type(**types, _end="f8")
 
 
 @cache

@@ -37,6 +37,8 @@ class Terms(NamedTuple):
     directional: bool = False  # It may be sold upward or downward alone.
     load_sign: float = 0.0  # what a power signal is to it: 1 a load, −1 generation, 0 a schedule
     whole_plant: bool = False  # One controller commands all units, and not one each.
+    watches_site: bool = False  # It acts on the site's whole load, with the power of the other plants.
+    compensates: bool = False  # It makes up for the converter's lag unless it is told not to.
 
     @property
     def holds_reserve(self) -> bool:

@@ -61,6 +61,34 @@ def _pulses(settings: _Settings, day: int) -> Floats:
     return load
 
 
+def _training(settings: _Settings, day: int) -> Floats:
+    """A data centre that trains one model: it computes for 3 to 8 s, and exchanges results for 0.5 to 2 s.
+
+    One exchange in a hundred is a checkpoint, which idles for 20 to 40 s.
+    """
+    random, most = np.random.default_rng([settings.seed, day]), _DAY_S // 3
+    shares, tenths = (
+        random.uniform([0.9, 0.25], [1.0, 0.4], (most, 2)),
+        random.integers([30, 5], [81, 21], (most, 2)),
+    )
+    checkpoints = random.random(most) < 0.01
+    shares[checkpoints, 1], tenths[checkpoints, 1] = 0.15, random.integers(200, 401, checkpoints.sum())
+    needed = np.searchsorted(tenths.cumsum(), 10 * _DAY_S) + 1
+    return np.repeat(settings.peak_kw * shares.ravel()[:needed], tenths.ravel()[:needed])[: 10 * _DAY_S]
+
+
+def _charging(settings: _Settings, day: int) -> Floats:
+    """A fast charger: a car about every two hours, at full power for 4 to 8 min, and then tapering."""
+    random, load = np.random.default_rng([settings.seed, day]), np.zeros(_DAY_S + 3600)
+    begin = int(random.exponential(3600))
+    while begin < _DAY_S - 1200:
+        full_s, taper_s = random.integers(240, 481), random.integers(300, 601)
+        visit = np.interp(np.arange(full_s + taper_s), [full_s, full_s + taper_s], [1.0, 0.25])
+        load[begin : begin + len(visit)] = settings.peak_kw * visit
+        begin += len(visit) + 1800 + int(random.exponential(4600))
+    return load[:_DAY_S]
+
+
 def _pv(settings: _Settings, day: int) -> Floats:
     """From 11:00 on, with sun from 06:00 to 18:00, and clouds that take up to 70 % of it."""
     hour = 11 + np.arange(_DAY_S) / 3600
@@ -72,7 +100,7 @@ def _pv(settings: _Settings, day: int) -> Floats:
 
 class _Shape(NamedTuple):
     kind: str
-    period_s: int
+    period_s: float
     day: Callable[[_Settings, int], Floats]
 
 
@@ -80,6 +108,8 @@ _RANDOM = {
     "frequency": _Shape("frequency", 1, _frequency),
     "regulation": _Shape("regulation", 2, _regulation),
     "pulses": _Shape("power", 1, _pulses),
+    "training": _Shape("power", 0.1, _training),
+    "charging": _Shape("power", 1, _charging),
     "pv": _Shape("power", 1, _pv),
 }
 SHAPES = {name: shape.kind for name, shape in _RANDOM.items()} | {"step": "power"}
@@ -95,7 +125,7 @@ class _Endless:
     def __init__(self, shape: _Shape, settings: _Settings, note: str) -> None:
         self.kind = shape.kind
         self.nominal_hz = settings.nominal_hz if shape.kind == "frequency" else None
-        self.notes = [note]
+        self.notes, self.period_s, self.peak_kw = [note], shape.period_s, settings.peak_kw
         self.files: dict[str, str] = {}
         self._shape = shape
         self._settings = settings
@@ -121,7 +151,8 @@ class _Endless:
     def _samples(self, days: range) -> Signal:
         if days not in self._cached:
             period_s = self._shape.period_s
-            time_s = np.arange(days.start * _DAY_S, days.stop * _DAY_S, period_s, dtype=np.float64)
+            each_day = round(_DAY_S / period_s)
+            time_s = np.arange(days.start * each_day, days.stop * each_day, dtype=np.float64) * period_s
             values = np.concatenate([self._shape.day(self._settings, day) for day in days])
             self._cached = {days: Signal(self.kind, time_s, values, period_s, math.inf)}
         return self._cached[days]

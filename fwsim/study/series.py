@@ -115,6 +115,19 @@ def _of_battery(plant: PlantPlan) -> Iterator[_Wanted]:
 
 
 def _of_grid(plan: Plan) -> Iterator[_Wanted]:
+    if site := plan.scenario.site:
+        yield _Wanted("site/power_kw", "kW", "loads less PV, and the plant", "site_kw")
+        yield _Wanted("site/power_without_kw", "kW", "loads less PV", "net_load_kw")
+        if site.outages:
+            yield _Wanted("site/outage", "1", "share of the time without the grid", "outage")
+        if (
+            plan.scenario.simulator
+            or any(one.acts_on == "outside" for one in plan.services)
+            or any(feed.source.duration_s < math.inf for feed in plan.feeds)
+        ):
+            yield _Wanted(
+                "site/load_coverage", "1", "share of the time in which all loads are known", "load_coverage"
+            )
     for column, (case, aside) in enumerate(
         [("", ""), ("_without", ", without the plant")][: plan.widths.areas]
     ):
