@@ -7,6 +7,7 @@ from fwsim.metrics.panels import (
     BLUE,
     GREEN,
     GREY,
+    ORANGE,
     PALETTE,
     PURPLE,
     RED,
@@ -77,6 +78,13 @@ def _service(run: Quantities) -> Iterator[Panel]:
     lines = [Line(one, colour, run.series(f"services/{one}/request_kw")) for one, colour in stacked]
     yield Panel("Request of each service", "kW", lines, spans=(0,))
     yield _shortfall(run)
+    if "curtailed_kwh" in run.figures:  # Else the plant's rating is all its range.
+        lines = [
+            Line("Upper limit", RED, run.series("control/upper_kw"), width=2),
+            Line("Lower limit", ORANGE, run.series("control/lower_kw"), width=2),
+            Line("Meter", BLUE, run.meter),
+        ]
+        yield Panel("The range that limits allow", "kW", lines, spans=(0,), height_px=180)
     steering = "Steering (not declared)" if any(one.terms.recharge for one in run.services) else "Steering"
     lines = [
         Line("Baseline (declared)", GREEN, run.baseline, unless_zero=True),
