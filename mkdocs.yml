@@ -43,6 +43,7 @@ nav:
       - network-year.md
       - long-run.md
       - hybrid.md
+      - data-centre.md
       - coupling.md
   - Reference:
       - scenarios.md
@@ -53,6 +54,7 @@ nav:
       - recharging.md
       - figures.md
       - battery.md
+      - site.md
       - network.md
       - sweeps.md
       - archive.md

@@ -1,4 +1,4 @@
-"""The signal simulator: a file, an array or a synthetic shape, as means over its steps or over their slots."""
+"""The signal simulator: a file, an array or a synthetic shape, as means over steps or slots."""
 
 import math
 from typing import Any

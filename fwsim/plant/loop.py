@@ -51,7 +51,7 @@ def _place(parts: Parts, layout: Records | None, pools: Records | None, p: int) 
         at.first_battery,
         at.stop_battery,
         at.first_controller,
-        pools is not None and at.has_one_controller != 0,
+        (pools is not None) & (at.has_one_controller != 0),
         at.turn,
     )
 

@@ -93,9 +93,7 @@ def test_in_a_world_schedules_add_up_and_the_tightest_limit_holds():
 
 
 def test_a_wrong_length_in_a_world_gives_both_lengths():
-    with (
-        pytest.raises(fwsim.InputError, match="has 2 values at 0 s, but the span has 3 slots"),
-        new_world() as world,
-    ):
+    with new_world() as world:
         feed(world, [[50.0, 50.0]], world.start("Plant", step_size=3).Plant(), "f[Hz]", 3)
-        world.run(6, print_progress=False)
+        with pytest.raises(fwsim.InputError, match="has 2 values at 0 s, but the span has 3 slots"):
+            world.run(6, print_progress=False)
