@@ -13,10 +13,11 @@ from fwsim.model.spec import SECONDS_PER_HOUR
 from fwsim.report.envelope import MOST_ROWS
 from fwsim.report.quantities import Quantities
 from fwsim.report.scanning import Gatherer
+from fwsim.report.site_charts import site_close_ups
 from fwsim.report.window import Window
 
 _LISTED = 5
-_MOST_LEAD_ROWS = 300
+_ROWS_AROUND = 300
 
 
 class Episode(NamedTuple):
@@ -93,6 +94,7 @@ class Extreme:
 
 
 def _close_ups(run: Quantities) -> Iterator[CloseUp]:
+    yield from site_close_ups(run)
     yield CloseUp("The lowest voltage", "pu", run.voltage, -1)
     area = None if run.plant else run.series("area/frequency_hz")
     yield CloseUp("The lowest frequency", "Hz", area or run.series("inputs/frequency_hz"), -1)
@@ -101,7 +103,7 @@ def _close_ups(run: Quantities) -> Iterator[CloseUp]:
         yield from service.close_ups(run)
     if run.flywheels:  # The split takes minutes to play out, so it gets all the rows that can be drawn.
         either_way = combined(np.abs, run.battery)
-        yield CloseUp("The battery's largest power", "kW", either_way, 1, MOST_ROWS // 2 - 2)
+        yield CloseUp("The battery's largest power", "kW", either_way, 1, MOST_ROWS)
 
 
 class Episodes:
@@ -117,7 +119,7 @@ class Episodes:
 
     def found(self) -> list[Episode]:
         """An extreme that lies within an earlier episode is told of there, and not drawn again."""
-        episodes = []
+        episodes = list(self._breach())
         if shortfall := self._run.shortfall:
             lag_rows = self._run.lag_s / shortfall.step_s + 1e-6
             if stretches := [stretch for stretch in self._shortfalls.longest() if stretch.rows > lag_rows]:
@@ -138,11 +140,21 @@ class Episodes:
             )
         return episodes
 
+    def _breach(self) -> Iterator[Episode]:
+        """Of a site's limits. Its time is a key figure."""
+        run, time_s = self._run, self._run.figures.get("worst_breach_s")
+        if not run.plant and time_s is not None and self._window.start_s <= time_s < self._window.stop_s:
+            slot, size = Window(time_s, time_s + run.slot_s), worded(run.figures["worst_breach_kw"], "kW")
+            remark = f"It is {size} ({run.figures['worst_breach']}), at {moment(time_s, run.archive.start)}."
+            yield Episode("The worst breach", self._around(slot, _ROWS_AROUND), [slot], [remark], [])
+
     def _around(self, row: Window, rows: int) -> Window:
         """A network's step may be far longer than a slot. Some of its steps are drawn, if the slots fit."""
         finest_s = min(series.step_s for series in self._run.archive.series.values())
-        steps_s = min(4 * row.length_s, ((MOST_ROWS - 2) * finest_s - row.length_s) / 2)
-        return row.widened(max(steps_s, rows * finest_s), self._window)
+        most_s = ((MOST_ROWS - 2) * finest_s - row.length_s) / 2
+        return row.widened(
+            max(min(max(4 * row.length_s, rows * finest_s), most_s), _ROWS_AROUND * finest_s), self._window
+        )
 
     def _times(self, first: int, rows: int, step_s: float) -> Window:
         first += self._window.rows(step_s).start
@@ -172,4 +184,4 @@ class Episodes:
 
 def _lead_rows(stretch: Stretch) -> int:
     """Enough to see what led to it."""
-    return min(max(stretch.rows // 2, 120), _MOST_LEAD_ROWS)
+    return min(max(stretch.rows // 2, 120), _ROWS_AROUND)

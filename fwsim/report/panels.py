@@ -19,13 +19,14 @@ from fwsim.metrics.panels import (
     compared,
 )
 from fwsim.report.quantities import Quantities, highest, lowest
+from fwsim.report.site_charts import site_panels
 
 _MOST_FOREIGN_PANELS, _MOST_FOREIGN_LINES = 4, 6
 
 
 def plant_panels(run: Quantities) -> list[Panel]:
-    """The signals, the service, the stores and the network, as far as the archive has them."""
-    every = (*_signals(run), *_service(run), *_stores(run), *_grid(run))
+    """The site, the signals, the service, the stores and the network, as far as the archive has them."""
+    every = (*site_panels(run), *_signals(run), *_service(run), *_stores(run), *_grid(run))
     present = (panel._replace(lines=[line for line in panel.lines if line.quantity]) for panel in every)
     # Stacked services may ask for the same panel.
     return list({panel.title: panel for panel in present if panel.lines}.values())
@@ -44,7 +45,7 @@ def comparable_panels(run: Quantities) -> Iterator[tuple[Panel, Quantity]]:
         Panel("Mean flywheel charge", "SoC (%)", [Line("", BLUE, run.percent("soc"))], spans=(0, 100)),
         Panel("Battery charge", "SoC (%)", [Line("", BLUE, run.percent("battery/soc"))]),
     ]
-    for panel in (*_signals(run), *own, *_grid(run)):
+    for panel in (*site_panels(run), *_signals(run), *own, *_grid(run)):
         if quantities := [line.quantity for line in panel.lines if line.quantity]:
             yield panel, quantities[-1]
 

@@ -51,6 +51,7 @@ class Quantities:
         self.archive, self.plant = archive, table["name"] if table else ""
         self.plants = [] if table else [Quantities(archive, one) for one in scenario.get("plant", ())]
         self.table = scenario | (table or {})
+        self.slot_s: float = scenario.get("slot_s", 1.0)
         self.figures = figures = plants_of(archive.figures).get(self.plant, archive.figures)
         self.service_names = [] if self.plants else self._service_names()
         self.services = [named(name) for name in self.service_names]
@@ -69,16 +70,16 @@ class Quantities:
         if figures.get("duration_s") and "aux_kwh" in figures:  # A run that failed early has no figures.
             aux_kw = figures["aux_kwh"] * SECONDS_PER_HOUR / figures["duration_s"]
             self.answer = combined(partial(answers_kw, aux_kw=aux_kw), self.meter, self.baseline)
-        slot_s, recorded = scenario.get("slot_s", 1.0), self.series("control/shortfall_kw")
+        recorded = self.series("control/shortfall_kw")
         shortfall = recorded or combined(shortfalls_kw, self.request, self.answer)
         self.shortfall = shortfall if any(one.terms.owes_request for one in self.services) else None
-        self.is_shortfall_whole = bool(recorded or (shortfall and shortfall.step_s <= slot_s))
+        self.is_shortfall_whole = bool(recorded or (shortfall and shortfall.step_s <= self.slot_s))
 
         self.reserve_kw: float = figures.get("reserve_kw") or figures.get("rating_kw", 0.0)
         self.tolerance_kw = SHORTFALL_TOLERANCE * self.reserve_kw
         # A lag leaves the tolerated 5% of a step after three time constants.
         settled_s = 3 * max((unit.get("t_cont_s", 0) for unit in self.table.get("flywheel", ())), default=0)
-        self.lag_s: float = math.ceil(settled_s / slot_s) * slot_s
+        self.lag_s: float = math.ceil(settled_s / self.slot_s) * self.slot_s
 
     def _service_names(self) -> list[str]:
         if "service" in self.figures:

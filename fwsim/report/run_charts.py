@@ -11,6 +11,7 @@ from fwsim.report.page import Chart
 from fwsim.report.panels import all_panels, plant_panels
 from fwsim.report.quantities import Quantities
 from fwsim.report.scanning import Gatherer, scan
+from fwsim.report.site_charts import Spectrum, site_remarks
 from fwsim.report.timeline import Timeline
 from fwsim.report.window import Window
 
@@ -24,13 +25,14 @@ def drawn(run: Quantities, timeline: Timeline, also: Iterable[tuple[Quantity, Ga
 def window_charts(run: Quantities, window: Window, heading: str) -> Iterator[tuple[str, Chart]]:
     if not (window.length_s and (panels := all_panels(run))):
         return
-    date = run.archive.start
-    timeline, episodes, maps = Timeline(panels, window, date), Episodes(run, window), HeatMaps(run, window)
-    chart = drawn(run, timeline, [*episodes.gatherers, *maps.gatherers])
-    remarks = [*_on_the_service(run), chart.caption]
+    date, episodes = run.archive.start, Episodes(run, window)
+    timeline, maps, spectrum = Timeline(panels, window, date), HeatMaps(run, window), Spectrum(run, window)
+    chart = drawn(run, timeline, [*episodes.gatherers, *maps.gatherers, *spectrum.gatherers])
+    remarks = [*site_remarks(run), *_on_the_service(run), chart.caption]
     if timeline.is_binned:
         remarks.append("Zooming adds no detail: for that, give fwsim report --start and --stop.")
     yield heading, chart._replace(caption=" ".join(remarks))
+    yield from spectrum.charts()
     yield from maps.charts()
     for episode in episodes.found() if timeline.is_binned else ():
         chart = drawn(run, Timeline(plant_panels(run), episode.window, date, episode.marks))
