@@ -26,7 +26,7 @@ class Line(NamedTuple):
     name: str
     colour: str
     quantity: Quantity | None  # None where the archive lacks what it takes
-    width: float = 1.2
+    width: float = 1.2  # A filled line with none is only a shade.
     filled: bool = False
     unless_zero: bool = False  # It is left out if it is zero throughout.
 

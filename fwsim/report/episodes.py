@@ -145,7 +145,8 @@ class Episodes:
         run, time_s = self._run, self._run.figures.get("worst_breach_s")
         if not run.plant and time_s is not None and self._window.start_s <= time_s < self._window.stop_s:
             slot, size = Window(time_s, time_s + run.slot_s), worded(run.figures["worst_breach_kw"], "kW")
-            remark = f"It is {size} ({run.figures['worst_breach']}), at {moment(time_s, run.archive.start)}."
+            kind, when = run.figures["worst_breach"], moment(time_s, run.archive.start)
+            remark = f"The site is {size} beyond what it is allowed ({kind}), at {when}."
             yield Episode("The worst breach", self._around(slot, _ROWS_AROUND), [slot], [remark], [])
 
     def _around(self, row: Window, rows: int) -> Window:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -33,7 +32,7 @@ def _powers(run: Quantities) -> list[Quantity | None]:
 
 
 def _in_outages(run: Quantities, power: Quantity | None) -> Quantity | None:
-    return combined(lambda out, kw: np.where(out > 0, kw, np.nan), run.series("site/outage"), power)
+    return combined(lambda out, kw: np.where(out > 0, kw, 0.0), run.series("site/outage"), power)
 
 
 def _swing(run: Quantities, power: Quantity | None, swing: Swing) -> Quantity | None:
@@ -56,13 +55,15 @@ def _swing(run: Quantities, power: Quantity | None, swing: Swing) -> Quantity | 
 
 
 def _named(swing: Swing) -> str:
-    return f"in {span(swing.window_s)}" + (f", above {swing.above_hz:g} Hz" if swing.above_hz else "")
+    return f"in {span(swing.window_s)}" + (f" (above {swing.above_hz:g} Hz)" if swing.above_hz else "")
 
 
 def site_panels(run: Quantities) -> Iterator[Panel]:
     if site := _site(run):
         powers, limits = _powers(run), tuple(filter(math.isfinite, site.range_kw))
-        outage = Line("Outage", RED, _in_outages(run, combined(np.zeros_like, powers[0])), width=6)
+        outage = Line(
+            "Load in an outage", RED, _in_outages(run, powers[0]), width=0, filled=True, unless_zero=True
+        )
         lines = [outage, *compared(*powers)]
         yield Panel("The site's meter", "kW", lines, spans=(0,), limits=limits, height_px=220)
         for swing in site.swings:
@@ -84,12 +85,11 @@ def site_close_ups(run: Quantities) -> Iterator[CloseUp]:
     """The hardest moments are those of the site alone, as a plant that holds a limit leaves no peak."""
     if site := _site(run):
         load, _ = _powers(run)
-        yield CloseUp("The highest load in an outage", "kW", _in_outages(run, load), 1)
+        carried = round(run.figures.get("ride_through_s", 0) / run.slot_s)
+        yield CloseUp("The highest load in an outage", "kW", _in_outages(run, load), 1, 2 * carried)
         for swing in site.swings:
             title = f"The load's largest swing {_named(swing)}"
-            yield CloseUp(
-                title, "kW", _swing(run, load, swing), 1, max(round(2 * swing.window_s / run.slot_s), 300)
-            )
+            yield CloseUp(title, "kW", _swing(run, load, swing), 1, round(2 * swing.window_s / run.slot_s))
         if site.export_limit_kw is not None:
             yield CloseUp("The largest export without the plant", "kW", combined(np.negative, load), 1)
         if site.import_limit_kw is not None or not site.has_limits:
@@ -123,7 +123,7 @@ class Spectrum:
 
     def __init__(self, run: Quantities, window: Window) -> None:
         self._lines = compared(*_powers(run)) if _site(run) else []
-        self.gatherers: list[tuple[Quantity, Any]] = []
+        self.gatherers: list[tuple[Quantity, Amplitudes]] = []
         for power in filter(None, (line.quantity for line in self._lines)):
             # Eight segments or more, so that their mean is steady.
             size = min(1 << (len(window.rows(power.step_s)) // 9).bit_length(), _MOST_ROWS)

@@ -126,8 +126,11 @@ def listed(figures: Mapping[str, Any]) -> dict[str, dict[str, str]]:
 
 
 def _declarations(own: Mapping[str, Any]) -> dict[str, Figure]:
-    """An archive may come from a service that is not registered here. Its figures then go by their names."""
+    """Of the figures to list. Those of a service that is not registered here go by their names."""
     known, service = catalogue(), own.get("service")
+    if own.get("power_rule") == 1:  # The rating alone is no operator's rule, so none is told as met.
+        for name in ("meets_power_rule", *(() if "energy_rule_s" in own else ["eligible_reserve_kw"])):
+            known[name] = known[name]._replace(section="")
     if service in SERVICES or service is None or "services" in own:
         return known | dict(named(service).FIGURES)
     numbers = [

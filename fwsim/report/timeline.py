@@ -115,7 +115,9 @@ class Timeline:
     def _traces(self, panel: Panel, arrivals: Arrivals) -> Iterator[dict[str, Any]]:
         drawn = [(line, line.quantity) for line in panel.lines if line.quantity]
         # All bands come first, so that none covers a line.
-        yield from (self._band(*pair) for pair in drawn if self._envelope(pair[0]).width > 1)
+        yield from (
+            self._band(*pair) for pair in drawn if pair[0].width and self._envelope(pair[0]).width > 1
+        )
         for line, quantity in drawn:
             yield self._line(line, quantity) | {"showlegend": _needs_legend(panel)}
         for place, limit in enumerate(panel.limits):
@@ -142,7 +144,7 @@ class Timeline:
         trace: dict[str, Any] = {"name": escaped(line.name), "legendgroup": line.name, "mode": "lines"}
         trace["hovertemplate"] = f"%{{y:{_NUMBER}}}"
         if line.filled:
-            trace |= {"fill": "tozeroy", "fillcolor": translucent(line.colour, 0.5)}
+            trace |= {"fill": "tozeroy", "fillcolor": translucent(line.colour, 0.5 if line.width else 0.2)}
         if envelope.width > 1:
             trace["customdata"] = np.column_stack(envelope.extremes()).astype(np.float32)
             trace["hovertemplate"] += f" (%{{customdata[0]:{_NUMBER}}} to %{{customdata[1]:{_NUMBER}}})"

@@ -61,6 +61,8 @@ def _year(figures: Mapping[str, Any], economics: Mapping[str, Any]) -> Chart:
         for name, sign in FLOWS.items()
         if name in figures
     }
+    if "demand_saving_per_year" in figures:
+        steps = {"Demand charges saved": figures["demand_saving_per_year"]} | steps
     if upkeep := economics.get("upkeep_per_year"):
         steps["Upkeep"] = -upkeep
     caption = ""

@@ -289,6 +289,82 @@ def test_a_clock_time_that_the_run_lacks_is_refused(cli, here, start, message):
     assert message in cli("report", "run.h5", "--start", start, status=2).err
 
 
+def site(folder, load_kw, **limits):
+    """One ideal wheel of 100 kW buffers a load."""
+    load = signal_table(folder, "power", load_kw, name="load")
+    return {"load": load, "site": limits, "service": {"name": "buffer"}, "flywheel": IDEAL}
+
+
+@pytest.mark.parametrize("above_hz", [None, 0.02])
+def test_the_swing_is_drawn_as_it_is_judged_in_any_part(report, here, above_hz):
+    import pandas as pd
+    from scipy.signal import butter, lfilter
+
+    load_kw = 5000 + np.random.default_rng(1).normal(0, 60, 2900).cumsum().round(2)
+    swing = {"kw": 150, "window_s": 20, "above_hz": above_hz}
+    figures = fwsim.run(site(here, load_kw, swings=[swing], import_limit_kw=9000), "run.h5")
+    filtered = lfilter(*butter(2, above_hz, "high", fs=1), load_kw - load_kw[0]) if above_hz else load_kw
+    windows = pd.Series(filtered).rolling(21, min_periods=1)
+    expected = (windows.max() - windows.min()).to_numpy()
+
+    def lines(course, axis):
+        return {line["name"]: line["y"] for line in course.data if line["yaxis"] == axis}
+
+    course = report("run.h5")["Course of the run"]
+    meter, swings = lines(course, "y"), lines(course, "y2")
+    assert (meter["Limit"], swings["Limit"]) == ([9000, 9000], [150, 150])
+    assert meter["Without the plant"][:-1] == pytest.approx(load_kw)
+    assert meter["With the plant"].max() == figures["site_peak_kw"]
+    assert swings["Without the plant"][:-1] == pytest.approx(expected, abs=1e-6)
+    assert swings["With the plant"].max() == pytest.approx(figures["swing_kw"][0], rel=1e-9)
+    part = report("run.h5", "--start", 2000, "--stop", 2100)["Course of this part"]
+    assert lines(part, "y2")["Without the plant"][:-1] == pytest.approx(expected[2000:2100], abs=1e-6)
+
+
+def test_the_edges_of_an_outage_and_of_a_gap_are_no_swing(report, here):
+    load_kw = [80] * 100 + [np.nan] * 100 + [80] * 100
+    fwsim.run(site(here, load_kw, swings=[{"kw": 5, "window_s": 9}], outages=[[20, 30]]), "run.h5")
+    course = report("run.h5")["Course of the run"]
+    assert rows(course, "Load in an outage").tolist() == [0] * 20 + [80] * 10 + [0] * 270
+    assert max(max(line["y"]) for line in course.data if line["yaxis"] == "y2") <= 5
+
+
+def test_means_are_not_passed_off_as_a_swing(report, here):
+    scenario = site(here, [0, 500] * 50, swings=[{"kw": 5, "window_s": 10}])
+    fwsim.run(scenario | {"record_every_s": 2}, "run.h5")
+    course = report("run.h5")["Course of the run"]
+    assert "no swing can be drawn" in course.caption
+    assert not [one for one in course.layout["annotations"] if "Swing" in one["text"]]
+
+
+def test_the_worst_breach_has_a_close_up(report, here):
+    """The wheel takes 100 kW off the loads of 300 and 400 kW, and the limit is 150."""
+    load_kw = np.full(4000, 100)
+    load_kw[[500, 3600]] = 300, 400
+    fwsim.run(site(here, load_kw, import_limit_kw=150), "run.h5")
+    chart = report("run.h5")["The worst breach"]
+    assert chart.caption.startswith("The site is 150.0 kW beyond what it is allowed (import limit), at 1 h.")
+    assert chart.lines["With the plant"]["x0"] == 55  # min
+    assert chart.lines["With the plant"]["y"][300] == pytest.approx(300)
+
+
+def test_the_spectrum_shows_a_sines_amplitude(report, here):
+    """A sine of 40 kW around 100 is cut off at the limit, which halves it, and recharging is off."""
+    scenario = site(here, 100 + 40 * np.sin(2 * np.pi * np.arange(9000) / 32), import_limit_kw=100)
+    fwsim.run(scenario, "run.h5", overrides={"service.recharge": "none", "flywheel.capacity_kwh": 100})
+    lines = report("run.h5")["The spectrum of the site's power"].lines
+    for name, amplitude_kw in (("Without the plant", 40), ("With the plant", 20)):
+        top = lines[name]["y"].argmax()
+        assert (lines[name]["x"][top], lines[name]["y"][top]) == pytest.approx((1 / 32, amplitude_kw))
+
+
+def test_the_money_of_a_site_adds_up(report):
+    figures = fwsim.run("fast-charger", "run.h5", overrides={"duration_s": "2h"})
+    *steps, total = report("run.h5")["The money of a year"].data[0]["x"]
+    assert figures["demand_saving"] > 0
+    assert sum(steps) == pytest.approx(total) == figures["net_per_year"]
+
+
 def table_rows():
     found = re.findall("<tr>(.*?)</tr>", Path("page.html").read_text().rpartition("<body>")[2])
     return [[html.unescape(cell) for cell in re.findall("<t[dh]>(.*?)</t[dh]>", row)] for row in found]

@@ -56,6 +56,14 @@ def test_the_headline_fits_the_run_and_every_figure_is_declared(scenario, expect
     assert [name for name in figures if declared(name).label == name] == ["notes"]
 
 
+@pytest.mark.parametrize(("service", "rules"), [("fcr", 2), ("ffr", 1), ("droop", 0)])
+def test_no_rule_is_told_as_met_where_there_is_none(service, rules):
+    figures = fwsim.run({"signal": {"synthetic": "frequency"}, "service": {"name": service}, "duration_s": 5})
+    labels = dict(sections(figures)["Service"])
+    assert len({"Meets the energy rule", "Meets the power rule"} & labels.keys()) == rules
+    assert ("Largest eligible reserve" in labels) == bool(rules)
+
+
 def test_stacked_services_are_each_judged():
     """At 49.95 Hz `fcr-n` asks for half its reserve, and `fcr-d` for nothing."""
     services = [{"name": "fcr-n", "reserve_kw": 20}, {"name": "fcr-d", "reserve_kw": 30}]
