@@ -52,6 +52,7 @@ def as_it_began(
         tables["service"] = _recharging_of(began["service"], tables["service"])
     tables = overridden(tables, overrides or {})
     tables.setdefault("engine", began["engine"])
+    tables.setdefault("align", began.get("align", "start"))
     for table, then in zip(as_list(tables.get("flywheel", {})), began["flywheel"], strict=False):
         # The preset may have been corrected since.
         if isinstance(table, dict) and table.get("preset") == then["preset"]:

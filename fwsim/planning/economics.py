@@ -1,19 +1,24 @@
 """The scenario's `[economics]` table. Published costs differ tenfold, so nothing in it has a default."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
 from fwsim.errors import InputError, unknown
-from fwsim.planning.feeds import Feed, Files, Opened, Timing, read, without_flags
+from fwsim.planning.feeds import Feed, Opened, Samples, Timing, read, without_flags
 from fwsim.schema import NonNegative, Number, Positive, Schema
 from fwsim.services.stack import Stack
 
 PRICES = ("reserve_price_per_mw_h", "energy_price_per_mwh")
 
 
-class PriceFile(Timing):
-    file: Files
+class PriceFile(Samples):
+    @model_validator(mode="after")
+    def _has_samples(self) -> Self:
+        if not (self.file or self.source):
+            raise ValueError("file is missing")
+        return self
 
 
 def _number_or_file(price: Any) -> Any:
@@ -85,6 +90,13 @@ class Prices(NamedTuple):
     def feeds(self) -> list[Feed]:
         return [price for price in (*self.reserves.values(), self.energy) if isinstance(price, Feed)]
 
+    def with_feeds(self, change: Callable[[Feed], Feed]) -> "Prices":
+        def changed(price: Any) -> Any:
+            return change(price) if isinstance(price, Feed) else price
+
+        reserves = {label: changed(price) for label, price in self.reserves.items()}
+        return Prices(self.economics, changed(self.energy), reserves)
+
 
 def open_prices(economics: Economics | None, stack: Stack, opened: Opened) -> Prices:
     if economics is None:
@@ -126,7 +138,7 @@ def _opened(key: str, price: float | PriceFile, opened: Opened) -> float | Feed:
         raise InputError(f'economics.{key}.gaps: a price cannot idle; choose "hold" or "error"')
     strict = price.model_copy(update={"gaps": "hold" if price.gaps == "hold" else "error"})
     with without_flags(f"a table such as {key} = {{ file = ..., ... }}"):
-        return read(price.file, strict, "price", opened)
+        return read(price.source or price.file, strict, "price", opened)
 
 
 def _settled(price: float | Feed) -> float | Timing:

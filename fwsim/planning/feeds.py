@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from pydantic import BeforeValidator, StrictBool, model_validator
 
 from fwsim.errors import InputError, unknown
 from fwsim.jit import Floats
+from fwsim.planning.in_memory import Data, InMemory
 from fwsim.schema import Delay, Number, Whole
 from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.signal import Signal, Source
@@ -28,7 +30,20 @@ def as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def elapsed_s(start: datetime, stop: datetime) -> float:
+    """Python subtracts two times of one zone as they are written, even across a change of the clocks."""
+    return (stop - (start.astimezone(UTC) if start.tzinfo else start)).total_seconds()
+
+
+def later(start: datetime, seconds: float) -> datetime:
+    if not start.tzinfo:
+        return start + timedelta(seconds=seconds)
+    return (start.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(start.tzinfo)
+
+
 def _as_names(value: Any) -> Any:
+    if hasattr(value, "shape") or isinstance(value, Signal):
+        raise ValueError("takes the names of files; give data in memory as source")
     return [name.__fspath__() if hasattr(name, "__fspath__") else name for name in as_list(value)]
 
 
@@ -49,19 +64,40 @@ class Playback(Timing):
     scale: Number = 1.0
 
 
-class Profile(Playback):
-    """A file or a synthetic shape."""
+class Samples(Timing):
+    """Where a measured signal is: in files, or in memory."""
 
     file: Files | None = None
+    source: Data = None
+
+    @model_validator(mode="after")
+    def _is_in_one_place(self) -> Self:
+        if self.file and self.source:
+            raise ValueError("give either file or source")
+        options = self.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
+        if options and self.source and isinstance(self.source.data, Signal):
+            raise ValueError(f"a Signal has been read already; give {min(options)} to read_signal")
+        return self
+
+
+class Profile(Playback, Samples):
+    """Samples, or a synthetic shape."""
+
     synthetic: str | None = None
     seed: Whole | None = None
     peak_kw: Number = 100.0
     at_s: Delay = 0.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_signal_knows_its_kind(cls, table: Any) -> Any:
+        data = getattr(table.get("source"), "data", None) if isinstance(table, dict) else None
+        return {"kind": data.kind, **table} if isinstance(data, Signal) else table
+
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
         given = self.model_dump(exclude_unset=True, exclude_none=True).keys()
-        if bool(self.file) == bool(self.synthetic):
+        if bool(self.file or self.source) == bool(self.synthetic):
             raise ValueError(f"give either file or synthetic ({', '.join(SHAPES)})")
         if self.synthetic is None:
             unused = given & set(SYNTHETIC_KEYS)
@@ -99,7 +135,23 @@ class Feed:
 
     @property
     def start(self) -> datetime | None:
-        return self.source.start and self.source.start + timedelta(seconds=self.playback.offset_s)
+        return self.source.start and later(self.source.start, self.playback.offset_s)
+
+    @property
+    def data(self) -> InMemory | None:
+        return self.playback.source if isinstance(self.playback, Samples) else None
+
+    @property
+    def name(self) -> str:
+        """For a message."""
+        names = [Path(file).name for file in self.source.files] or [f"the {self.source.kind} in memory"]
+        return names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
+
+    def starting_at(self, start: datetime) -> "Feed":
+        """Of a dated signal. One that repeats has done so since long before."""
+        offset_s = elapsed_s(self.source.start or start, start)
+        offset_s %= self.source.duration_s if self.playback.repeat else math.inf
+        return replace(self, playback=self.playback.model_copy(update={"offset_s": offset_s}))
 
     @property
     def held_s(self) -> float:
@@ -120,10 +172,11 @@ class Feed:
     @property
     def settled(self) -> Timing:
         """Its table with the files named one by one, so that a pattern cannot come to mean others."""
-        if not self.source.files:
+        if not (self.source.files or self.data):
             return self.playback
+        files: dict[str, Any] = {} if self.data else {"file": list(self.source.files)}
         kind = {"kind": self.source.kind} if isinstance(self.playback, Playback) else {}
-        return self.playback.model_copy(update={"file": list(self.source.files), **kind})
+        return self.playback.model_copy(update=files | kind)
 
     def available(self, slot_s: float) -> float:
         """How many slots begin before the signal ends."""
@@ -165,11 +218,16 @@ def read(source: Any, playback: Timing, kind: str, opened: Opened | None = None)
     from fwsim.signals.reader import read_signal
 
     options = playback.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
+    data = source.data if isinstance(source, InMemory) else source
+    if isinstance(data, Signal):
+        if data.kind != kind:
+            raise InputError(f"the source is a {data.kind} signal, where a {kind} is needed")
+        return Feed(data, playback)
     if opened is None:
-        return Feed(read_signal(source, kind, **options), playback)
-    if (key := repr((source, kind, options))) not in opened:
-        signal = opened[key] = read_signal(source, kind, **options)
-        opened[repr((list(signal.files), signal.kind, options))] = signal  # as `Feed.settled` names it
+        return Feed(read_signal(data, kind, **options), playback)
+    if (key := (source if data is not source else repr(source), kind, repr(options))) not in opened:
+        signal = opened[key] = read_signal(data, kind, **options)
+        opened[repr(list(signal.files)), signal.kind, repr(options)] = signal  # as `Feed.settled` names it
     return Feed(opened[key], playback)
 
 
@@ -188,7 +246,7 @@ def without_flags(table: str) -> Iterator[None]:
 def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0, opened: Opened | None = None) -> Feed:
     """`kind` and `seed` hold where the profile has none of its own."""
     if profile.synthetic is None:
-        return read(profile.file, profile, profile.kind or kind, opened)
+        return read(profile.source or profile.file, profile, profile.kind or kind, opened)
     seed = seed if profile.seed is None else profile.seed
     source = synthetic(
         profile.synthetic,

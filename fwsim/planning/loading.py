@@ -15,6 +15,7 @@ from fwsim.files import existing_file, sha256_of
 from fwsim.model.spec import FlywheelSpec
 from fwsim.planning.economics import PRICES, is_by_service
 from fwsim.planning.feeds import SYNTHETIC_KEYS, as_list
+from fwsim.planning.in_memory import HASH_MARK, InMemory
 from fwsim.planning.scenario import REPEATED_TABLES, PlantTable, Scenario
 from fwsim.services.service import SERVICES, own_keys
 
@@ -60,7 +61,7 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
         with open_archive(path) as archive:
             if not archive.scenario:
                 raise InputError(f"{path} was recorded by a mosaik script, so it holds no scenario")
-            return archive.scenario, archive.inputs
+            return _with_align(archive.scenario, archive.inputs), archive.inputs
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a scenario; give a signal with --frequency FILE")
     from fwsim.signals.reader import decode
@@ -71,13 +72,34 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
     return re.sub(r"\r\n?", "\n", text), None
 
 
+def _with_align(scenario: str, inputs: dict[str, str]) -> str:
+    """A run states `align` wherever it matters, unless it is from a release that knew only "start"."""
+    tables = tomllib.loads(scenario)
+    several = len(inputs) + bool(tables.get("network", {}).get("profiles")) > 1
+    return f'align = "start"\n{scenario}' if several and "align" not in tables else scenario
+
+
+def _is_data(value: Any) -> bool:
+    """An array, a frame or a signal."""
+    return (hasattr(value, "shape") and bool(value.shape)) or hasattr(value, "slots")
+
+
+def _copied(value: Any) -> Any:
+    """A deep copy, but for data, which may be large."""
+    if isinstance(value, dict):
+        return {key: _copied(inner) for key, inner in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_copied, value))
+    return value if _is_data(value) else copy.deepcopy(value)
+
+
 def read_tables(source: ScenarioSource, own_controller: bool = False) -> Table:
     """The scenario as plain tables, not yet checked, with its file names made absolute.
 
     With `own_controller`, the caller has one to put in place of any that is named.
     """
     if source is None or isinstance(source, Mapping):
-        return _anchored(_vacated(copy.deepcopy(dict(source or {})), own_controller), Path())
+        return _anchored(_vacated(_copied(dict(source or {})), own_controller), Path())
     path = locate(source)
     text, inputs = text_of(path)
     try:
@@ -125,11 +147,34 @@ def _signal_places(tables: Table) -> Iterator[tuple[Table, str]]:
         yield from ((inputs, field) for inputs in _tables(service, "inputs") for field in inputs)
 
 
-def file_tables(tables: Table) -> Iterator[Table]:
+def _input_tables(tables: Table) -> list[Table]:
     found = [table for plant in plant_tables(tables) for table in _tables(plant, "signal")]
     found += [table for name in ("load", "pv", "network") for table in _tables(tables, name)]
     found += [table[key] for table, key in _signal_places(tables)]
-    yield from (table for table in found if isinstance(table, dict) and "file" in table)
+    return [table for table in found if isinstance(table, dict)]
+
+
+def file_tables(tables: Table) -> list[Table]:
+    return [table for table in _input_tables(tables) if "file" in table]
+
+
+def sources_in(tables: Table) -> list[InMemory]:
+    return [table["source"] for table in _input_tables(tables) if isinstance(table.get("source"), InMemory)]
+
+
+def _sort_source(table: Table) -> None:
+    """A source that names files is a `file`. An archive's hash is left for the check to explain."""
+    source = table.get("source")
+    if (
+        source is None
+        or isinstance(source, InMemory)
+        or (isinstance(source, str) and source.startswith(HASH_MARK))
+    ):
+        return
+    if "file" not in table and all(isinstance(name, str | os.PathLike) for name in as_list(source)):
+        table["file"] = table.pop("source")
+    else:
+        table["source"] = InMemory(source)
 
 
 def _vacated(tables: Table, own_controller: bool) -> Table:
@@ -160,10 +205,13 @@ def _anchored(tables: Table, folder: Path) -> Table:
         )
 
     for table, key in _signal_places(tables):
-        if isinstance(table[key], str | os.PathLike | list) and not re.fullmatch(
+        named = isinstance(table[key], str | os.PathLike | list) and not re.fullmatch(
             r"-?\d+\.?\d*", str(table[key])
-        ):
-            table[key] = {"file": table[key]}
+        )
+        if named or _is_data(table[key]):
+            table[key] = {"source": table[key]}
+    for table in _input_tables(tables):
+        _sort_source(table)
     for service in service_tables(tables):
         file, colon, name = str(service.get("python")).rpartition(":")
         if file.endswith(".py"):
@@ -211,7 +259,7 @@ def parse_value(text: str) -> Any:
 
 def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
     """`tables` with dotted keys set anew. A key of a repeated table sets all, unless it is numbered."""
-    tables = copy.deepcopy(tables)
+    tables = _copied(tables)
     overrides = {_spelled_out(key, tables): value for key, value in overrides.items()}
     _drop_outdated(tables, overrides)
     for number, plant in enumerate(_tables(tables, "plant")):
@@ -220,7 +268,7 @@ def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
             plant, {re.sub(own, "", key, count=1): overrides[key] for key in overrides if re.match(own, key)}
         )
     for key, value in overrides.items():
-        _set(tables, key.split("."), copy.deepcopy(value), key)
+        _set(tables, key.split("."), _copied(value), key)
         _anchored(tables, Path())
     return tables
 
@@ -237,7 +285,11 @@ def _spelled_out(key: str, tables: Table) -> str:
 def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
     """A new signal, service or preset takes the place of the old one together with what described it."""
     signal, service = tables.get("signal"), tables.get("service")
-    if "signal.file" in overrides and isinstance(signal, dict) and "synthetic" in signal:
+    if (
+        overrides.keys() & {"signal.file", "signal.source"}
+        and isinstance(signal, dict)
+        and "synthetic" in signal
+    ):
         for key in (*SYNTHETIC_KEYS, "nominal_hz"):
             signal.pop(key, None)
         tables.pop("duration_s", None)
@@ -271,6 +323,7 @@ def _outdated_recharging(service: Table, overrides: Mapping[str, Any]) -> list[s
     return ["manage_soc", "recharge", "lead_s", "overfulfil", "use_deadband"]
 
 
+_OTHER_ORIGINS = {"file": ("source",), "source": ("file", *SYNTHETIC_KEYS)}
 _NETWORK_ORIGINS = ("name", "file", "simbench")
 _LOSSES = ("t_loss_s", "standby_loss_kw", "standby_loss_percent_per_hour")
 _REPLACES = {
@@ -291,8 +344,12 @@ def _set(table: Any, path: list[str], value: Any, key: str) -> None:
     if not isinstance(table, dict):
         raise InputError(f"cannot set {key}: {table!r} is not a table")
     if not rest:
+        for old in () if "params" in key else _OTHER_ORIGINS.get(name, ()):
+            table.pop(old, None)
         table[name] = value
         return
+    if name not in table and any(name in _names_of(one, -1) for one in _tables(table, "service")):
+        name, rest = "service", path  # A key may begin with a service's label, as its figures do.
     entries = as_list(table.setdefault(name, {}))
     if name in REPEATED_TABLES and len(rest) > 1:
         if rest[0].isdecimal() and int(rest[0]) >= len(entries):

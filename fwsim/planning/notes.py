@@ -33,9 +33,10 @@ def _on_signals(plan: Plan) -> Iterator[str]:
     feeds, scenario = plan.played, plan.scenario
     yield from (note for feed in feeds for note in feed.source.notes)
     yield from plan.grid.notes if plan.grid else ()
-    dates = [*(feed.start for feed in feeds), plan.grid.start if plan.grid else None]
-    if len(starts := dict.fromkeys(date.isoformat() for date in dates if date)) > 1:
-        yield f"the files begin at {' and '.join(starts)}, yet all are played from time 0; see offset_s"
+    if plan.out_of_step:
+        yield f"the files run out of step: {plan.out_of_step}"
+    elif scenario.align == "clock" and _skips_rows(plan):
+        yield f"the files are lined up by their clocks, so the run starts at {plan.signals_start}"
     lengths_s = {feed.source.duration_s for feed in plan.feeds if feed.available(plan.slot_s) < math.inf}
     if plan.slots and len(lengths_s) > 1:
         yield f"the files differ in length; the run lasts {plan.slots * plan.slot_s:.10g} s"
@@ -62,6 +63,13 @@ def _first_load_kw(plan: Plan) -> float:
         sum(feed.slots(0, 1, plan.slot_s)[0][0] for feed in part) for part in (plan.loads, plan.pv)
     )
     return float(load_kw - pv_kw)
+
+
+def _skips_rows(plan: Plan) -> bool:
+    profiles = plan.grid.profiles if plan.grid else None
+    return any(feed.start and feed.playback.offset_s for feed in plan.played) or bool(
+        profiles and profiles.skipped_s
+    )
 
 
 def _on_services(plant: PlantPlan) -> Iterator[str]:

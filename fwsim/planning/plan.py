@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -15,11 +15,14 @@ from fwsim.grid.area import AreaSettings
 from fwsim.grid.network import Grid, open_grid
 from fwsim.grid.site_metrics import Site
 from fwsim.metrics.block import Columns, Widths
-from fwsim.planning.feeds import Feed, Opened, open_feed, without_flags
+from fwsim.planning.alignment import aligned, out_of_step
+from fwsim.planning.feeds import Feed, Opened, later, open_feed, without_flags
+from fwsim.planning.in_memory import InMemory, sha256_of_signal, with_hashes
 from fwsim.planning.plant_plan import PlantPlan, ServicePlan, Unit, plan_plant
 from fwsim.planning.scenario import Injection, PlantTable, Scenario, Simulator
 from fwsim.schema import whole_slots
 from fwsim.services.custom import with_controller
+from fwsim.signals.signal import Signal
 
 MAX_SLOTS = 10**11
 
@@ -36,6 +39,7 @@ class Plan:
     opened: Opened
     slots: int = 0  # 0 while a world outside has not said how long it runs
     first_slot: int = 0  # of the signals, for a run that goes on from a saved state
+    unaligned: str | None = None  # why its dated files are not lined up by their clocks
 
     @property
     def slot_s(self) -> float:
@@ -101,17 +105,34 @@ class Plan:
 
     @property
     def start(self) -> datetime | None:
-        return self.signals_start and self.signals_start + timedelta(seconds=self.first_slot * self.slot_s)
+        return self.signals_start and later(self.signals_start, self.first_slot * self.slot_s)
+
+    @cached_property
+    def out_of_step(self) -> str | None:
+        return out_of_step(self)
+
+    @cached_property
+    def _in_memory(self) -> dict[InMemory, tuple[str, str]]:
+        """The kind and the SHA-256 of each source."""
+        return {
+            feed.data: (feed.source.kind, sha256_of_signal(feed.source))
+            for feed in self.played
+            if feed.data and isinstance(feed.source, Signal)
+        }
 
     @property
     def inputs(self) -> dict[str, str]:
-        """The SHA-256 of each input file."""
+        """The SHA-256 of each input file, and of each source in memory."""
         files = {name: digest for feed in self.played for name, digest in feed.source.files.items()}
+        for number, (kind, digest) in enumerate(self._in_memory.values(), 1):
+            files[f"<{kind} in memory>" + f" {number}" * (len(self._in_memory) > 1)] = digest
         return files | (self.grid.files if self.grid else {})
 
     @property
     def toml(self) -> str:
-        return tomli_w.dumps(self.scenario.model_dump(exclude_unset=True, exclude_none=True))
+        tables = self.scenario.model_dump(exclude_unset=True, exclude_none=True)
+        hashes = {data: digest for data, (_, digest) in self._in_memory.items()}
+        return tomli_w.dumps(with_hashes(tables, hashes))
 
     @property
     def unresumable(self) -> str | None:
@@ -125,7 +146,8 @@ class Plan:
 
     def with_units_of(self, scenario: Scenario) -> "Plan":
         """The plan for a changed copy of its own scenario, with no file read again."""
-        return make_plan(scenario, opened=self.opened, net=self.opened.get("net"))
+        plan = make_plan(scenario, opened=self.opened, net=self.opened.get("net"))
+        return replace(plan, unaligned=self.unaligned)
 
     def lasting(self, duration_s: float | None) -> "Plan":
         """The plan for a run of this length, or of that of its files."""
@@ -191,6 +213,9 @@ def make_plan(
         changes |= {key: getattr(plants[0].table, key) for key in PlantTable.model_fields}
     plan = Plan(scenario.model_copy(update=changes), plants, loads, pv, grid, buses, controller, opened)
     _check_site(plan)
+    if scenario.remote and scenario.remote.signal and any(feed.data for feed in plan.feeds):
+        raise InputError("remote.signal reads its files in another process, so it cannot take a source")
+    plan = aligned(plan)
     return plan if coupled else plan.lasting(scenario.duration_s)
 
 
@@ -267,10 +292,10 @@ def _check_setting(scenario: Scenario, coupled: bool) -> None:
 
 
 def _slots(scenario: Scenario, feeds: list[Feed], grid: Grid | None, first: int) -> int:
-    slot_s = scenario.slot_s
-    # A price tells the run's length only where no signal does.
+    slot_s, lined_up = scenario.slot_s, scenario.align == "clock"
+    # A price tells the run's length only where no signal does, or where it is lined up with them.
     finite = [feed for feed in feeds if feed.source.duration_s < math.inf]
-    finite = [feed for feed in finite if feed.source.kind != "price"] or finite
+    finite = [feed for feed in finite if feed.source.kind != "price" or (lined_up and feed.start)] or finite
     profiled = math.floor(grid.duration_s / slot_s + 1e-6) if grid and grid.duration_s < math.inf else None
     once = [feed.length(slot_s) for feed in finite if not feed.playback.repeat] + [profiled or 0] * bool(
         profiled
@@ -287,9 +312,11 @@ def _slots(scenario: Scenario, feeds: list[Feed], grid: Grid | None, first: int)
     for feed in feeds:
         if first + slots > feed.available(slot_s):
             raise InputError(
-                f"{', '.join(feed.source.files)} lasts {feed.source.duration_s:.10g} s, but the run needs "
+                f"{feed.name} lasts {feed.source.duration_s:.10g} s, but the run needs "
                 f"{feed.playback.offset_s + (first + slots) * slot_s:.10g} s of it; shorten the run, "
                 "or ask for --repeat (repeat = true)"
+                + ', or play each file from its first row with align = "start"'
+                * lined_up
             )
     if grid and profiled is not None and first + slots > profiled:
         raise InputError(

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -129,6 +129,18 @@ class PlantPlan:
             *filter(None, [self.signal]),
             *(feed for one in self.services for feed in one.inputs.values()),
         ]
+
+    def with_feeds(self, change: Callable[[Feed], Feed]) -> "PlantPlan":
+        prices = self.prices.with_feeds(change)
+        services = [
+            one._replace(
+                price=prices.reserves.get(one.label),
+                inputs={field: change(feed) for field, feed in one.inputs.items()},
+            )
+            for one in self.services
+        ]
+        signal, loads = self.signal and change(self.signal), [*map(change, self.loads)]
+        return replace(self, signal=signal, loads=loads, prices=prices, services=services)
 
     @property
     def periods_s(self) -> list[float]:

@@ -203,6 +203,7 @@ class Scenario(PlantTable):
     coupling_step_s: Duration | None = None
     realtime: Annotated[Positive, Field(ge=1e-6, le=1e6)] | None = None
     engine: Literal["simpy", "mosaik"] | None = None
+    align: Literal["clock", "start"] | None = None
     seed: Annotated[Whole, Field(lt=2**48)] = 0
     plant: Annotated[list[NamedPlant], _OneOrMore] = Field(default_factory=list)
     load: Annotated[list[Injection], _OneOrMore] = Field(default_factory=list)

@@ -103,7 +103,7 @@ def _salvaging(recording: Recording) -> Iterator[None]:
 
 
 def check_output(plan: Plan, output: str | os.PathLike[str]) -> None:
-    if any(Path(output).exists() and Path(output).samefile(name) for name in plan.inputs):
+    if Path(output).exists() and any(map(Path(output).samefile, filter(os.path.exists, plan.inputs))):
         raise InputError(f"{output} is an input of this run; write the archive elsewhere")
     if Path(output).suffix.lower() in _OTHER_FORMATS:
         raise InputError(

@@ -43,15 +43,18 @@ def check_same_run(recorded: Header, given: Header, path: Path) -> None:
 
 
 def _changes(recorded: Header, given: Header) -> Iterator[str]:
-    keys = list(_changed_keys(tomllib.loads(recorded.scenario), tomllib.loads(given.scenario)))
+    # A run that does not state `align` plays each file from its start.
+    old, new = ({"align": "start"} | tomllib.loads(header.scenario) for header in (recorded, given))
+    keys = list(_changed_keys(old, new))
     if keys:
         yield f"the scenario has changed ({', '.join(keys)})"
     files = [
         file for file in recorded.inputs | given.inputs if recorded.inputs.get(file) != given.inputs.get(file)
     ]
-    yield from (f"the input file {file} has changed" for file in files)
+    yield from (f"the input {'file ' * (file[0] != '<')}{file} has changed" for file in files)
     if not keys and not files:
-        for name in ("seed", "start", "duration_s"):
+        # With an offset across a change of the clocks, earlier releases recorded a start an hour off.
+        for name in ("seed", *["start"] * ("offset_s" not in given.scenario), "duration_s"):
             if getattr(recorded, name) != getattr(given, name):
                 yield f"{name} was {getattr(recorded, name)} and is now {getattr(given, name)}"
 
