@@ -40,7 +40,9 @@ def uses(group: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[.
 
 
 def reading(
-    column: Annotated[Text, text("--column", "NAME|N", "The column of values.")] = None,
+    column: Annotated[
+        list[str] | None, text("--column", "NAME|N", "The column of values; several are summed.")
+    ] = None,
     unit: Annotated[
         Text, text("--unit", "UNIT", "Of the values, such as mHz, percent, MW, kWh or rad/s.")
     ] = None,
@@ -58,7 +60,9 @@ def reading(
         Text, text("--duplicates", "RULE", "For equal stamps: last, first, mean or error.")
     ] = None,
     missing: Annotated[Text, text("--missing", "X|none", "The number that stands for no reading.")] = None,
-    sheet: Annotated[Text, text("--sheet", "NAME|N", "The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        Text, text("--sheet", "NAME|N", "A workbook's sheet, a zip's member, or one of several tables.")
+    ] = None,
     encoding: Annotated[Text, text("--encoding", "NAME", "The code page, such as cp1250.")] = None,
     decimal: Annotated[Text, text("--decimal", ".|,", "The decimal mark.")] = None,
     stamp: Annotated[Text, text("--stamp", "start|end", "Which end of its interval a time marks.")] = None,
@@ -68,6 +72,7 @@ def reading(
     ] = None,
 ) -> dict[str, Any]:
     given = locals() | {"where": _conditions(where or []) or None}
+    given["column"] = column[0] if column and len(column) == 1 else column or None
     return {key: value for key, value in given.items() if value is not None}
 
 

@@ -238,7 +238,9 @@ def without_flags(table: str) -> Iterator[None]:
         yield
     except InputError as error:
         text, changed = re.subn(
-            r"--[\w-]+ (?:\"[^\"]*\"|\S+) \((\w+=[^()]*(?:\([^()]*\)[^()]*)*)\)", r"\1", str(error)
+            r"(?:--[\w-]+ (?:\"[^\"]*\"|'[^']*'|\S+) )+\((\w+=[^()]*(?:\([^()]*\)[^()]*)*)\)",
+            r"\1",
+            str(error),
         )
         raise type(error)(text + f", in {table}" * bool(changed)) from None
 

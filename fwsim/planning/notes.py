@@ -12,6 +12,7 @@ from fwsim.planning.plant_plan import PlantPlan
 from fwsim.planning.stability import swings_up
 from fwsim.services.recharge import most_kw, period_slots
 from fwsim.services.terms import Trades
+from fwsim.signals.signal import Signal
 
 _NEAR_ZERO = 0.05  # of the rating
 
@@ -31,6 +32,7 @@ def notes_on(plan: Plan) -> list[str]:
 
 def _on_signals(plan: Plan) -> Iterator[str]:
     feeds, scenario = plan.played, plan.scenario
+    yield from (feed.source.reading() for feed in feeds if isinstance(feed.source, Signal))
     yield from (note for feed in feeds for note in feed.source.notes)
     yield from plan.grid.notes if plan.grid else ()
     if plan.out_of_step:

@@ -118,7 +118,7 @@ def test_sweep_says_what_its_table_could_mislead_about(cli, here):
     said = cli(*command, "--seeds", 2).err
     assert "the reserve grows with the plant" in said
     assert "seed changes no key figure" in said
-    assert "note:" not in cli(*command, "--reserve-kw", 50).err
+    assert "the reserve grows" not in cli(*command, "--reserve-kw", 50).err
 
 
 def test_sweep_on_a_real_dask_cluster(cli):

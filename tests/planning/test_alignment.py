@@ -1,15 +1,20 @@
 """Dated files are lined up by their clocks. Each file's values are the hours of its stamps."""
 
-import shutil
+import signal
 import tomllib
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
+import tomli_w
 from support import IDEAL, arrays_of, interrupted_and_resumed, needs_grid, run_to_arrays
 
 import fwsim
+from fwsim.planning.loading import load_scenario
+from fwsim.planning.plan import make_plan
 from fwsim.report.summary import verdict
+from fwsim.study.runner import Study
+from fwsim.study.watch import Watch
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -125,9 +130,16 @@ def test_a_lined_up_run_resumes_and_runs_again(files):
 
 
 @pytest.mark.parametrize("how", ["again", "init", "resumed", "resumed from the run"])
-def test_a_run_of_a_release_keeps_to_the_first_rows(how, cli):
-    """Release 0.2.0 ran `s.toml`, whose files overlap, and was interrupted in a second run of it."""
-    shutil.copytree(Path(__file__).parent / "unaligned", ".", dirs_exist_ok=True)
+def test_a_run_of_a_release_keeps_to_the_first_rows(how, cli, files, monkeypatch):
+    """An archive holds the full names of its files, so none could be pinned, and the release is imitated."""
+    Path("s.toml").write_text(tomli_w.dumps(site(*files, slot_s=0.1, record_every_s="1h")))
+    with monkeypatch.context() as release:
+        release.setattr(fwsim, "__version__", "0.2.0")
+        release.setattr("fwsim.planning.plan.aligned", lambda plan: plan)
+        fwsim.run("s.toml", "whole.h5")
+        watch = Watch(lambda done, total: setattr(watch, "stop_signal", signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            Study(make_plan(load_scenario("s.toml")), watch).execute("cut.h5")
     if how == "init":
         cli("init", "again.toml", "--from", "whole.h5")
         assert tomllib.loads(Path("again.toml").read_text())["align"] == "start"
