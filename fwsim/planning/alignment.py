@@ -67,7 +67,7 @@ def aligned(plan: "Plan") -> "Plan":
         except _Unaligned as error:
             if align == "clock":
                 raise InputError(
-                    f'align = "clock" cannot line the files up: {error}; "start" plays each from its first row'
+                    f'align = "clock" cannot line the files up: {error}; "start" plays each from its start'
                 ) from None
             reason = str(error)
     return replace(plan, scenario=plan.scenario.model_copy(update={"align": "start"}), unaligned=reason)

@@ -97,7 +97,7 @@ def test_an_archive_asks_for_its_data_again(cli):
         ({"signal": {"file": "f.csv", "source": HERTZ}}, "either file or source"),
         ({"signal": {"source": fwsim.read_signal(HERTZ), "unit": "mHz"}}, "give unit to read_signal"),
         ({"signal": {"source": fwsim.read_signal(HERTZ), "kind": "power"}}, "where a power is needed"),
-        ({"signal": {"source": fwsim.synthetic("frequency")}}, "under the key synthetic"),
+        ({"signal": {"source": fwsim.synthetic("frequency", 1)}}, "under the key synthetic"),
         ({"signal": {"source": np.array([])}}, "the array"),
         ({"load": {"source": fwsim.read_signal(HERTZ)}}, "is a power, not a frequency"),
         ({"signal": {"source": HERTZ}, "remote": {"signal": "cmd"}}, "cannot take a source"),
