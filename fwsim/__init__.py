@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from fwsim.errors import AssumptionWarning as AssumptionWarning
     from fwsim.errors import InputError as InputError
     from fwsim.errors import RunError as RunError
+    from fwsim.experiments.sizing import Sizing as Sizing
+    from fwsim.experiments.sizing import size as size
+    from fwsim.experiments.sweep import Sweep as Sweep
+    from fwsim.experiments.sweep import sweep as sweep
     from fwsim.grid.timeseries import pandapower_controller as pandapower_controller
     from fwsim.model.fit import fit_spin_down as fit_spin_down
     from fwsim.model.paper import change_time_s as change_time_s
@@ -46,6 +50,8 @@ _HOMES = {
     "Plant": "plant.plant",
     "RunError": "errors",
     "Signal": "signals.signal",
+    "Sizing": "experiments.sizing",
+    "Sweep": "experiments.sweep",
     "Trace": "model.trace",
     "change_time_s": "model.paper",
     "error_bound_kwh": "model.paper",
@@ -57,7 +63,9 @@ _HOMES = {
     "run": "study.runner",
     "self_discharge_factor": "model.paper",
     "simulate": "model.trace",
+    "size": "experiments.sizing",
     "slot_energy_kwh": "model.paper",
+    "sweep": "experiments.sweep",
     "synthetic": "signals.synthetic",
 }
 __all__ = list(_HOMES)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import fwsim
+from fwsim.archive.contents import is_before_0_3
 from fwsim.archive.reading.archive import is_archive, open_archive
 from fwsim.jit import Records, State
 from fwsim.metrics.block import Block
@@ -52,7 +53,10 @@ def as_it_began(
         tables["service"] = _recharging_of(began["service"], tables["service"])
     tables = overridden(tables, overrides or {})
     tables.setdefault("engine", began["engine"])
-    tables.setdefault("align", began.get("align", "start"))
+    if is_before_0_3(archive.versions):
+        tables.setdefault("align", "start")
+        if began["service"]["name"] == "smoothing" and isinstance(tables.get("service"), dict):
+            tables["service"].setdefault("signal_is", "generation")
     for table, then in zip(as_list(tables.get("flywheel", {})), began["flywheel"], strict=False):
         # The preset may have been corrected since.
         if isinstance(table, dict) and table.get("preset") == then["preset"]:

@@ -131,6 +131,11 @@ def time_range_s(start_s: float | None, stop_s: float | None) -> tuple[float, fl
     return start, stop
 
 
+def is_before_0_3(versions: dict[str, str]) -> bool:
+    """Whether a run was begun by a release that lacked some keys, and did what one of their values does."""
+    return versions.get("fwsim", "").startswith(("0.1.", "0.2."))
+
+
 def check_version(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(

@@ -3,12 +3,25 @@
 import os
 import sys
 import warnings
+from functools import partial
 from typing import Annotated
 
 import typer
 
 import fwsim
-from fwsim.cli import catalogue, compare, file_commands, fit, fmu, helics, report, running, size, sweep
+from fwsim.cli import (
+    catalogue,
+    compare,
+    file_commands,
+    fit,
+    fmu,
+    helics,
+    options,
+    report,
+    running,
+    size,
+    sweep,
+)
 from fwsim.cli.compiling import announcing_compilation
 from fwsim.cli.printing import fail, note
 from fwsim.cli.requests import with_expanded_patterns
@@ -21,19 +34,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-app.command()(running.run)
-app.command("list")(catalogue.list_all)
-app.command()(catalogue.init)
-app.command()(file_commands.inspect)
-app.command()(report.report)
-app.command()(file_commands.export)
-app.command()(compare.compare)
-app.command()(fit.fit)
-app.command()(sweep.sweep)
-app.command()(size.size)
-app.command()(running.serve)
-app.command()(fmu.fmu)
-app.command()(helics.helics)
+_command = partial(app.command, cls=options.Command)
+_command()(running.run)
+_command("list")(catalogue.list_all)
+_command()(catalogue.init)
+_command()(file_commands.inspect)
+_command()(report.report)
+_command()(file_commands.export)
+_command()(compare.compare)
+_command()(fit.fit)
+_command()(sweep.sweep)
+_command()(size.size)
+_command()(running.serve)
+_command()(fmu.fmu)
+_command()(helics.helics)
 
 
 def _show_version(asked: bool) -> None:

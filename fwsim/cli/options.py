@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 import typer
+from typer.core import TyperCommand
 
+from fwsim.cli.printing import note
 from fwsim.errors import InputError
 
 
@@ -94,4 +96,27 @@ def assignments(given: list[str] | None, flag: str) -> list[tuple[str, str]]:
             raise InputError(
                 f"{flag} takes KEY=VALUE, as in {flag} flywheel.count=10, not {key + sign + value!r}"
             )
+    keys = [key.strip() for key, _, _ in pairs]
+    for key in keys if flag == "--set" else ():
+        warn_if_repeated(f"--set {key}", keys.count(key))
     return [(key.strip(), value.strip()) for key, _, value in pairs]
+
+
+def warn_if_repeated(flag: str, times: int) -> None:
+    if times > 1:
+        note(f"{flag} is given {times} times, and only the last counts", "warning")
+
+
+class Command(TyperCommand):
+    """Says so where a flag that takes one value is given several."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = [word.partition("=")[0] for word in args]
+        for option in self.params:
+            # A switch can contradict itself only through its opposite.
+            flags = [
+                word for word in words if word[:1] == "-" and word in (*option.opts, *option.secondary_opts)
+            ]
+            if flags and not option.multiple:
+                warn_if_repeated(flags[0], len(set(flags) if getattr(option, "is_flag", False) else flags))
+        return super().parse_args(ctx, args)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from fwsim.cli.options import Text, assignments, reading, text, uses
+from fwsim.cli.printing import note
 from fwsim.errors import InputError
 
 _FILE_FLAGS = ("--frequency", "--regulation", "--power")
@@ -16,16 +17,6 @@ class Request(NamedTuple):
 
     source: str | None
     overrides: dict[str, Any]
-
-    @property
-    def title(self) -> str:
-        """For a page: what was run, with no folders."""
-        files = self.overrides.get("signal.file")
-        names = [self.source, *(files if isinstance(files, list) else [files])[:3]]
-        settings = [
-            f"{key} = {value}" for key, value in self.overrides.items() if not key.startswith("signal.")
-        ]
-        return " · ".join([*(os.path.basename(name) for name in names if name), *settings][:8])
 
 
 @uses(reading)
@@ -99,9 +90,11 @@ def scenario(
         "realtime": realtime,
     }
     overrides = {key: value for key, value in flags.items() if value is not None}
-    return Request(
-        source, overrides | {key: parse_value(value) for key, value in assignments(settings, "--set")}
-    )
+    for key, value in assignments(settings, "--set"):
+        if flags.get(key) is not None:
+            note(f"--set {key}={value} takes the place of the flag for the same key", "warning")
+        overrides[key] = parse_value(value)
+    return Request(source, overrides)
 
 
 def with_expanded_patterns(arguments: list[str]) -> list[str]:

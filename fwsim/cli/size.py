@@ -1,84 +1,59 @@
 """`fwsim size`."""
 
-import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from fwsim.cli import options, requests
-from fwsim.cli.options import text
-from fwsim.cli.printing import note, notes, print_json, print_table, progress, say
+from fwsim.cli.options import Text, text
+from fwsim.cli.printing import as_text, notes, print_json, print_table, progress, say
 
 
 @options.uses(requests.scenario)
 def size(
     request: requests.Request,
-    target: Annotated[
-        str, text("--target", "'FIGURE>=X'", "On any key figure, such as 'availability>=0.99'.")
+    targets: Annotated[
+        list[str],
+        text(
+            "--target", "'FIGURE>=X'", "Such as 'availability>=0.99' or meets_energy_rule; may be repeated."
+        ),
     ],
+    plant: Annotated[Text, text("--plant", "NAME", "Which of several plants to size.")] = None,
     most: Annotated[int, typer.Option("--max-count", min=1, metavar="N", help="The most to try.")] = 4096,
     plot: options.Plot = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the fewest flywheels that meet a target.
+    """Find the fewest flywheels that meet all targets.
 
     The exit status is 1 if no number of them does.
     """
     from fwsim.experiments import sizing
-    from fwsim.metrics.figure import Sentence
-    from fwsim.planning.loading import load_scenario
-    from fwsim.report import charts, page
-    from fwsim.report.summary import headline, shown, verdict
-    from fwsim.study.watch import Watch
+    from fwsim.planning.loading import described
+    from fwsim.report.page import page_path
 
-    goal, path = sizing.Target.parse(target), page.page_path(plot, force) if plot else None
+    path = page_path(plot, force) if plot else None
     with progress("slots") as on_progress:
-        found = sizing.size(load_scenario(*request), goal, most, Watch(on_progress))
+        found = sizing.size(
+            request.source,
+            targets,
+            overrides=request.overrides,
+            plant=plant,
+            max_count=most,
+            progress=on_progress,
+        )
     notes(found.notes)
-    names = list(
-        dict.fromkeys([goal.figure, "rating_kw", "capacity_kwh", *headline(found.tried[max(found.tried)])])
-    )
-    table = [["count", *names, "target"]]
-    for count, figures in found.tried.items():
-        table.append(
-            [
-                str(count),
-                *(shown(figures, name) for name in names),
-                "met" * goal.met_by(figures),
-            ]
-        )
-    answer: list[Sentence] = [(False, f"No size meets {goal}, of those tried up to {most:,}.")]
-    if found.fewest is not None:
-        answer = [(True, f"The fewest flywheels that meet {goal}: {found.fewest:,}.")]
-        answer += verdict(found.tried[found.fewest])
-        _warn_if_underrated(found.fewest, found.tried[found.fewest], found.rating_each_kw)
     if path:
-        values = {count: figures.get(goal.figure) for count, figures in found.tried.items()}
-        page.write_page(
-            path,
-            "How many flywheels?",
-            request.title,
-            {"Trade-off": charts.trade_off(values, goal.figure, goal.level, found.fewest)},
-            verdict=answer,
-            table=table,
-            notes=found.notes,
-        )
+        found.write_page(path, described(*request))
         say(f"Plot: {path}")
+    sentences = [sentence for _, sentence in found.verdict]
     if as_json:
-        curve = [{"count": count, **figures} for count, figures in found.tried.items()]
-        print_json({"target": str(goal), "count": found.fewest, "curve": curve, "notes": found.notes})
-    else:
-        print_table(table, numbers_from=0)
-        print("", *(sentence for _, sentence in answer), sep="\n")
-    raise typer.Exit(1 if found.fewest is None else 0)
-
-
-def _warn_if_underrated(count: int, figures: dict[str, Any], rating_each_kw: float) -> None:
-    missing_kw = figures.get("reserve_kw", 0) - figures["rating_kw"]
-    needed = count + math.ceil(missing_kw / rating_each_kw - 1e-9)
-    if needed > count:
-        note(
-            f"{count:,} meet the target on this signal, but it takes {needed:,} to offer the reserve",
-            "warning",
+        answer = {"count": found.count, "flywheels": found.count and found.count * found.copies}
+        target = " and ".join(map(str, found.targets))
+        print_json(
+            {"target": target, **answer, "verdict": sentences, "curve": found.rows, "notes": found.notes}
         )
+    else:
+        print_table(found.table, numbers_from=0)
+        print("", *map(as_text, sentences), sep="\n")
+    raise typer.Exit(1 if found.count is None else 0)

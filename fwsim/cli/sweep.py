@@ -1,6 +1,5 @@
 """`fwsim sweep`."""
 
-import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -32,49 +31,31 @@ def sweep(
 ) -> None:
     """Run every combination of some values, into one table and a plot."""
     from fwsim.experiments import sweep as sweeping
-    from fwsim.experiments.names import check_figures
-    from fwsim.planning.loading import overridden, read_tables
-    from fwsim.report import charts, page
-    from fwsim.report.summary import headline, label
-    from fwsim.report.sweep_table import write_rows
 
-    varied = _varied(vary, seeds)
-    table_path, page_path, store = output / "sweep.csv", output / "sweep.html", output / "cases"
-    if output.is_file() or (not store.is_dir() and (table_path.exists() or page_path.exists())):
-        raise InputError(f"{output} holds something other than a sweep; choose another folder with -o")
-    cases = sweeping.cases_of(overridden(read_tables(request.source), request.overrides), varied)
-    check_figures(figure or [], sweeping.sample_plans(cases))
     try:
         with progress("cases") as on_progress:
-            sweeping.sweep(cases, store, workers or os.cpu_count() or 1, scheduler, on_progress)
+            found = sweeping.sweep(
+                request.source,
+                _varied(vary, seeds),
+                overrides=request.overrides,
+                figures=figure or (),
+                output=output,
+                workers=workers,
+                scheduler=scheduler,
+                progress=on_progress,
+            )
     except KeyboardInterrupt:
         say("interrupted; the finished cases are kept, and the same command runs the rest")
         raise typer.Exit(130) from None
-    failures = [f"{case} failed: {case.error}" for case in cases if case.error]
-    if len(failures) == len(cases):
-        raise InputError(f"no case could run; {failures[0]}")
-
-    notes(said := sweeping.notes_on(cases))
-    rows = [case.row() for case in cases]
-    write_rows(rows, table_path)
-    names = figure or list(dict.fromkeys(name for case in cases for name in headline(case.figures)))
-    table = _table(rows, list(varied), names)
-    page.write_page(
-        page_path,
-        f"Sweep over {', '.join(varied)}",
-        " · ".join(filter(None, [f"{len(cases)} cases", request.title])),
-        {label(name): charts.sweep_chart(rows, list(varied), name) for name in names},
-        verdict=[(False, failure) for failure in failures],
-        table=table,
-        notes=said,
-    )
+    notes(found.notes)
     if as_json:
-        print_json(rows)
+        print_json(found.rows)
     else:
-        print_table(table, numbers_from=len(varied))
-    reused = sum(case.reused for case in cases)
-    counts = f"{len(cases) - reused - len(failures)} run, {reused} reused, {len(failures)} failed."
-    say("\n".join([*failures, f"{counts} Table: {table_path}  Plot: {page_path}"]))
+        print_table(found.table, numbers_from=len(found.varied))
+    failures = [sentence for _, sentence in found.verdict]
+    ran = len(found.rows) - found.reused - len(failures)
+    counts = f"{ran} run, {found.reused} reused, {len(failures)} failed."
+    say("\n".join([*failures, f"{counts} Table: {output / sweeping.TABLE}  Plot: {output / sweeping.PAGE}"]))
     raise typer.Exit(1 if failures else 0)
 
 
@@ -98,13 +79,3 @@ def _values(listed: str) -> list[Any]:
     if not values or "" in values:
         raise InputError(f"{listed!r} is not a list of values; write it like 1,2,5 or 1..5")
     return list(values)
-
-
-def _table(rows: list[dict[str, Any]], keys: list[str], names: list[str]) -> list[list[str]]:
-    from fwsim.report.summary import shown
-
-    table = [[*keys, *names]]
-    for row in rows:
-        cells = ["failed" if row["error"] else shown(row, name) for name in names]
-        table.append([*(str(row[key]) for key in keys), *cells])
-    return table

@@ -3,17 +3,28 @@
 from collections.abc import Iterable, Sequence
 
 from fwsim.errors import unknown
+from fwsim.metrics.figure import Figures
+from fwsim.planning.feeds import as_list
 from fwsim.planning.plan import Plan
 from fwsim.study.recording import Recording
 from fwsim.study.watch import Watch
 
 
+def figures_before(plan: Plan) -> Figures:
+    """Those that are no text, as they stand before the first slot."""
+    figures = Recording(plan, Watch()).figures()
+    return {
+        name: value
+        for name, value in figures.items()
+        if not any(isinstance(one, str) for one in as_list(value))
+    }
+
+
 def check_figures(asked: Sequence[str], plans: Iterable[Plan]) -> None:
-    """Each name must be a number, or a yes or no, in one of `plans`."""
-    known: dict[str, None] = {}
+    """Each name must be a figure of one of `plans`."""
+    known: Figures = {}
     for plan in plans if asked else ():
-        figures = Recording(plan, Watch()).figures()
-        known |= {name: None for name, value in figures.items() if not isinstance(value, str | list)}
+        known |= figures_before(plan)
         if known.keys() >= set(asked):
             return
     for name in asked:

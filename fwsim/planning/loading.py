@@ -56,12 +56,15 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
         with existing_file(path).open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     if data.startswith(_HDF5_MARK):
+        from fwsim.archive.contents import is_before_0_3
         from fwsim.archive.reading.archive import open_archive
 
         with open_archive(path) as archive:
             if not archive.scenario:
                 raise InputError(f"{path} was recorded by a mosaik script, so it holds no scenario")
-            return _with_align(archive.scenario, archive.inputs), archive.inputs
+            several = len(archive.inputs) + ("profiles = true" in archive.scenario) > 1
+            as_then = 'align = "start"\n' * (several and is_before_0_3(archive.versions))
+            return as_then + archive.scenario, archive.inputs
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is too large to be a scenario; give a signal with --frequency FILE")
     from fwsim.signals.reader import decode
@@ -72,14 +75,7 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
     return re.sub(r"\r\n?", "\n", text), None
 
 
-def _with_align(scenario: str, inputs: dict[str, str]) -> str:
-    """A run states `align` wherever it matters, unless it is from a release that knew only "start"."""
-    tables = tomllib.loads(scenario)
-    several = len(inputs) + bool(tables.get("network", {}).get("profiles")) > 1
-    return f'align = "start"\n{scenario}' if several and "align" not in tables else scenario
-
-
-def _is_data(value: Any) -> bool:
+def is_data(value: Any) -> bool:
     """An array, a frame or a signal."""
     return (hasattr(value, "shape") and bool(value.shape)) or hasattr(value, "slots")
 
@@ -90,7 +86,7 @@ def _copied(value: Any) -> Any:
         return {key: _copied(inner) for key, inner in value.items()}
     if type(value) in (list, tuple):
         return type(value)(map(_copied, value))
-    return value if _is_data(value) else copy.deepcopy(value)
+    return value if is_data(value) else copy.deepcopy(value)
 
 
 def read_tables(source: ScenarioSource, own_controller: bool = False) -> Table:
@@ -158,10 +154,6 @@ def file_tables(tables: Table) -> list[Table]:
     return [table for table in _input_tables(tables) if "file" in table]
 
 
-def sources_in(tables: Table) -> list[InMemory]:
-    return [table["source"] for table in _input_tables(tables) if isinstance(table.get("source"), InMemory)]
-
-
 def _sort_source(table: Table) -> None:
     """A source that names files is a `file`. An archive's hash is left for the check to explain."""
     source = table.get("source")
@@ -208,7 +200,7 @@ def _anchored(tables: Table, folder: Path) -> Table:
         named = isinstance(table[key], str | os.PathLike | list) and not re.fullmatch(
             r"-?\d+\.?\d*", str(table[key])
         )
-        if named or _is_data(table[key]):
+        if named or is_data(table[key]):
             table[key] = {"source": table[key]}
     for table in _input_tables(tables):
         _sort_source(table)
@@ -246,6 +238,18 @@ def _from_archive(tables: Table, path: Path, inputs: dict[str, str]) -> Table:
         names = table["file"]
         table["file"] = [found(name) for name in names] if isinstance(names, list) else found(names)
     return tables
+
+
+def described(source: ScenarioSource, overrides: Mapping[str, Any]) -> str:
+    """For a page: what was run, with no folders."""
+    names = [source, *as_list(overrides.get("signal.file"))[:3]]
+    files = [os.path.basename(name) for name in names if isinstance(name, str | os.PathLike)]
+    settings = [
+        f"{key} = {value}"
+        for key, value in overrides.items()
+        if not (key.startswith("signal.") or is_data(value))
+    ]
+    return " · ".join([*files, *settings][:8])
 
 
 def parse_value(text: str) -> Any:
@@ -306,13 +310,12 @@ def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
     if isinstance(network := tables.get("network"), dict) and origins - network.keys():
         for key in (*_NETWORK_ORIGINS, "params"):
             network.pop(key, None)
-    for index, plant in enumerate(as_list(tables.get("flywheel"))):
-        changed = {
-            key.split(".")[-1] for key in overrides if re.fullmatch(rf"flywheel\.({index}\.)?\w+", key)
-        }
-        if isinstance(plant, dict):
+    for name in ("flywheel", "battery"):
+        for index, store in enumerate(_tables(tables, name)):
+            own = rf"{name}\.(?:(?:{index}|{re.escape(str(store.get('name')))})\.)?(\w+)"
+            changed = {match[1] for key in overrides if (match := re.fullmatch(own, key))}
             for key in {old for new in changed for old in _REPLACES.get(new, ())}:
-                plant.pop(key, None)
+                store.pop(key, None)
 
 
 def _outdated_recharging(service: Table, overrides: Mapping[str, Any]) -> list[str]:
@@ -325,10 +328,13 @@ def _outdated_recharging(service: Table, overrides: Mapping[str, Any]) -> list[s
 
 _OTHER_ORIGINS = {"file": ("source",), "source": ("file", *SYNTHETIC_KEYS)}
 _NETWORK_ORIGINS = ("name", "file", "simbench")
-_LOSSES = ("t_loss_s", "standby_loss_kw", "standby_loss_percent_per_hour")
+_LOSSES = ("t_loss_s", "standby_loss_kw", "standby_loss_percent_per_hour", "standing_loss_curve")
+_EFFICIENCIES = ("charge_efficiency", "discharge_efficiency")
 _REPLACES = {
     "preset": (*FlywheelSpec.model_fields, *_LOSSES, "round_trip_efficiency"),
-    "round_trip_efficiency": ("charge_efficiency", "discharge_efficiency"),
+    "round_trip_efficiency": (*_EFFICIENCIES, "efficiency_curve"),
+    "efficiency_curve": (*_EFFICIENCIES, "round_trip_efficiency"),
+    **dict.fromkeys(_EFFICIENCIES, ("efficiency_curve",)),
     **dict.fromkeys(_LOSSES, _LOSSES),
 }
 

@@ -184,7 +184,7 @@ def make_plan(
         ]
     loads, pv = injections[: len(scenario.load)], injections[len(scenario.load) :]
     plants = []
-    for name, table in _controlled(scenario.plants, controller).items():
+    for name, table in controlled(scenario.plants, controller).items():
         with _naming(name):
             plants.append(plan_plant(name, table, scenario, injections, opened, coupled))
     if scenario.remote and (scenario.plant or len(plants[0].services) > 1 or plants[0].stack.whole_plant):
@@ -212,10 +212,10 @@ def make_plan(
     else:
         changes |= {key: getattr(plants[0].table, key) for key in PlantTable.model_fields}
     plan = Plan(scenario.model_copy(update=changes), plants, loads, pv, grid, buses, controller, opened)
-    _check_site(plan)
     if scenario.remote and scenario.remote.signal and any(feed.data for feed in plan.feeds):
         raise InputError("remote.signal reads its files in another process, so it cannot take a source")
     plan = aligned(plan)
+    _check_site(plan)
     return plan if coupled else plan.lasting(scenario.duration_s)
 
 
@@ -229,7 +229,7 @@ def _naming(plant: str) -> Iterator[None]:
         raise type(error)(f"plant {plant!r}: {error}") from None
 
 
-def _controlled(plants: dict[str, PlantTable], controller: Any) -> dict[str, PlantTable]:
+def controlled(plants: dict[str, PlantTable], controller: Any) -> dict[str, PlantTable]:
     """A user's controller takes the place of the only service, or else of each that is kept open for it."""
     if controller is None:
         return plants

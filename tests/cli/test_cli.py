@@ -258,3 +258,19 @@ def test_a_controllers_exception_keeps_its_traceback_and_the_results_so_far(cli,
         cli("run", "fcr-day", "--set", "service.python=c.py:C")
     assert "the results so far are in fcr-day.h5.partial" in capsys.readouterr().err
     assert len(arrays_of("fcr-day.h5")["soc"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--count 2 --count=3", "--count is given 2 times"),
+        ("-o a.h5 --output b.h5", "-o is given 2 times"),
+        ("--manage-soc --no-manage-soc", "--manage-soc is given 2 times"),
+        ("--set seed=1 --set seed=2", "--set seed is given 2 times"),
+        ("--count 2 --set flywheel.count=3", "--set flywheel.count=3 takes the place of the flag"),
+        ("--force --force --set seed=1 --set flywheel.soc=1", None),
+    ],
+)
+def test_no_value_is_dropped_without_a_word(cli, flags, warning):
+    err = cli("run", "fcr-day", "--duration", 1, *flags.split()).err
+    assert f"warning: {warning}" in err if warning else "warning" not in err

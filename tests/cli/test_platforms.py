@@ -4,7 +4,6 @@ import os
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 from pydantic._internal._config import config_defaults
@@ -60,15 +59,16 @@ def test_the_words_of_a_cmd(monkeypatch, platform, command, words):
         remote._started(f'{command} "', "ADDRESS", "sim")
 
 
-@pytest.mark.parametrize(("platform", "expected"), [("win32", 61), ("linux", 64)])
+@pytest.mark.parametrize(("platform", "expected"), [("win32", 60), ("linux", 64)])
 def test_no_more_workers_than_the_platform_allows(monkeypatch, platform, expected):
     sizes = []
     monkeypatch.setattr(workers, "sys", type("sys", (), {"platform": platform}))
+    monkeypatch.setattr(workers, "_Packed", dict)
     monkeypatch.setattr(workers, "_run", dict)
     monkeypatch.setattr(
-        workers, "ProcessPoolExecutor", lambda n, *_: sizes.append(n) or ThreadPoolExecutor(1)
+        workers, "ProcessPoolExecutor", lambda n, **_: sizes.append(n) or ThreadPoolExecutor(1)
     )
-    work = {Path(str(number)): {"seed": number} for number in range(70)}
+    work = {str(number): {"seed": number} for number in range(70)}
     assert dict(workers._on_processes(work, 64)) == work
     assert sizes == [expected]
 

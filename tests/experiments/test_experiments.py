@@ -14,7 +14,6 @@ import pytest
 from support import ENVIRONMENT, signal_table
 
 import fwsim
-from fwsim.experiments import sweep as sweeps
 
 
 def test_compare_against_errors_known_in_closed_form(cli, here):
@@ -106,9 +105,8 @@ def test_workers_end_when_the_sweep_is_stopped_between_two_results(here):
     def stop(done, of):
         raise KeyboardInterrupt
 
-    cases = sweeps.cases_of({"signal": {"synthetic": "frequency"}}, {"duration_s": [1, 2]})
     with pytest.raises(KeyboardInterrupt) as stopped:  # Its traceback keeps all that the sweep held.
-        sweeps.sweep(cases, here, 1, None, stop)
+        fwsim.sweep("fcr-day", {"duration_s": [1, 2]}, workers=1, progress=stop)
     assert not multiprocessing.active_children(), stopped.traceback
 
 

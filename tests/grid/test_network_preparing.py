@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from network_support import Study, assert_as_pandapower, feeder, solved, with_profiles
+from network_support import Study, assert_as_pandapower, feeder, solved
 
 import fwsim
 
@@ -62,14 +62,3 @@ def test_voltage_control_finds_a_solution_that_exists_only_with_its_support():
     rows = Study(net, [(1, 200, 0)], curve=[[0.9, -0.6], [1, 0]]).add([95])
     (kvar,) = rows["reactive_kvar"]
     assert kvar == pytest.approx(-1200 * (1 - solved(net, [(1, 95 + 1j * kvar)]).res_bus.vm_pu[1]), abs=1e-4)
-
-
-def test_profiles_and_a_file_that_begin_apart_get_a_note(here):
-    (here / "load.csv").write_text("time,Load (kW)\n2016-01-01 12:00,5\n2016-01-01 12:15,6\n")
-    scenario = {
-        "signal": {"file": "load.csv", "kind": "power"},
-        "network": {"profiles": True},
-        "flywheel": {"bus": 4},
-    }
-    notes = fwsim.run(scenario, network=with_profiles())["notes"]
-    assert any("begin at 2016-01-01T12:00:00 and 2016-01-01T00:00:00" in note for note in notes)

@@ -152,6 +152,21 @@ def test_a_run_of_a_release_keeps_to_the_first_rows(how, cli, files, monkeypatch
     assert arrays_of("cut.h5")["inputs/power_kw"] == pytest.approx(arrays_of("whole.h5")["inputs/power_kw"])
 
 
+def test_a_release_smoothed_any_column_as_generation_and_its_run_resumes_so(monkeypatch):
+    signal_table = hourly("s.csv", "2025-06-02T00:00", 6, "load_kw", factor=10) | {"kind": "power"}
+    service = {"name": "smoothing", "ramp_kw_per_s": 0.01}
+    scenario = {"signal": signal_table, "service": service, "slot_s": 0.1, "record_every_s": "1h"}
+    with monkeypatch.context() as release:
+        release.setattr(fwsim, "__version__", "0.2.0")
+        release.setattr("fwsim.signals.heuristics.words.names_a_load", lambda name: False)
+        whole = run_to_arrays(scenario)[1]
+        watch = Watch(lambda done, total: setattr(watch, "stop_signal", signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            Study(make_plan(load_scenario(scenario)), watch).execute("cut.h5")
+    fwsim.run(scenario, "cut.h5", resume=True)
+    assert (arrays_of("cut.h5")["power_kw"] == whole["power_kw"]).all()
+
+
 @needs_grid
 def test_a_networks_profiles_are_lined_up_in_summer_time():
     """The profile's factor is the hour of its stamp, which skips from 1 to 3."""

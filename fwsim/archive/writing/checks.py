@@ -12,8 +12,10 @@ from fwsim.archive.contents import (
     EVENTS,
     SCALE_ATTRIBUTES,
     SERIES_ATTRIBUTES,
+    Contents,
     Header,
     Series,
+    is_before_0_3,
     path_in,
 )
 from fwsim.archive.finished import METADATA_SHA256
@@ -33,8 +35,8 @@ def check_room(path: Path, expected_values: int, reusable_bytes: int) -> None:
         )
 
 
-def check_same_run(recorded: Header, given: Header, path: Path) -> None:
-    changes = list(_changes(recorded, given))
+def check_same_run(recorded: Contents, given: Header, path: Path) -> None:
+    changes = list(_changes(recorded.header, given, is_before_0_3(recorded.versions)))
     if changes:
         raise InputError(
             f"cannot resume {path}: {'; '.join(changes)}. "
@@ -42,9 +44,17 @@ def check_same_run(recorded: Header, given: Header, path: Path) -> None:
         )
 
 
-def _changes(recorded: Header, given: Header) -> Iterator[str]:
-    # A run that does not state `align` plays each file from its start.
-    old, new = ({"align": "start"} | tomllib.loads(header.scenario) for header in (recorded, given))
+def _changes(recorded: Header, given: Header, is_old: bool) -> Iterator[str]:
+    old, new = tomllib.loads(recorded.scenario), tomllib.loads(given.scenario)
+    # What an earlier release did without a key for it is no change.
+    if is_old and new.get("align") == "start":
+        old["align"] = "start"
+    if (
+        is_old
+        and isinstance(service := new.get("service"), dict)
+        and service.get("signal_is") == "generation"
+    ):
+        old["service"]["signal_is"] = "generation"
     keys = list(_changed_keys(old, new))
     if keys:
         yield f"the scenario has changed ({', '.join(keys)})"
@@ -54,7 +64,7 @@ def _changes(recorded: Header, given: Header) -> Iterator[str]:
     yield from (f"the input {'file ' * (file[0] != '<')}{file} has changed" for file in files)
     if not keys and not files:
         # With an offset across a change of the clocks, earlier releases recorded a start an hour off.
-        for name in ("seed", *["start"] * ("offset_s" not in given.scenario), "duration_s"):
+        for name in ("seed", *["start"] * (not (is_old and "offset_s" in given.scenario)), "duration_s"):
             if getattr(recorded, name) != getattr(given, name):
                 yield f"{name} was {getattr(recorded, name)} and is now {getattr(given, name)}"
 

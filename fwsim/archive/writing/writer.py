@@ -188,7 +188,7 @@ class Writer:
             self._resume(expected_values)
         elif resume and self.path.exists():
             with closing(FinishedFile(existing_file(self.path))) as archive:
-                check_same_run(archive.contents.header, self._header, self.path)
+                check_same_run(archive.contents, self._header, self.path)
                 archive.verify()
             self._finish()
             return
@@ -216,7 +216,7 @@ class Writer:
     def _resume(self, expected_values: int) -> None:
         paths = self._folder.sealed()
         check_segment(paths[0])
-        check_same_run(Segments(paths[:1]).contents.header, self._header, self.path)
+        check_same_run(Segments(paths[:1]).contents, self._header, self.path)
         for path in paths[1:]:
             check_segment(path)
         check_room(self.path, expected_values, self._folder.size_bytes())
