@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -58,6 +59,13 @@ class Job(NamedTuple):
         own = self.controller and code_key(self.controller)
         settings = [one.model_dump(exclude={"inputs"}) for one in services]
         return _hashed([settings, outside, own, [*map(sha256_of, _simulator_files(scenario))]])
+
+    @property
+    def sends_code(self) -> bool:
+        """Whether some code travels with it, as no worker could import it. Its hash differs on arrival."""
+        own = self.controller if isinstance(self.controller, FunctionType) else type(self.controller)
+        parts = [own, *(service for service, _ in self.services.values())]
+        return any(part.__module__ == "__main__" or "<" in part.__qualname__ for part in parts)
 
     def key(self, code: str, digest_of: Callable[[Any], str]) -> str:
         """`digest_of` is a `digest` that remembers."""

@@ -29,9 +29,10 @@ from fwsim.services.controller import Controller
 MAX_CASES = 100_000
 TABLE, PAGE = "sweep.csv", "sweep.html"
 
+_STORE = "cases"
 _MOST_NAMED = 4
 _NOT_ELIGIBLE = "the income is for a reserve that the plant is not eligible to sell"
-_OTHER_CODE = "your code has changed since it was imported; the result is of the new code, and is not kept"
+_OTHER_CODE = "your code has changed since it was imported; the result is by its file, and is not kept"
 
 
 @dataclass(repr=False)
@@ -66,6 +67,7 @@ class Sweep(Result):
     def _write(self, folder: Path, described: str) -> None:
         from fwsim.report.sweep_table import write_rows
 
+        (folder / _STORE).mkdir(parents=True, exist_ok=True)
         write_rows(self.rows, folder / TABLE)
         subtitle = " · ".join(filter(None, [f"{len(self.rows)} cases", described]))
         self._write_page(
@@ -122,7 +124,7 @@ def sweep(
     tables = overridden(read_tables(scenario, controller is not None), overrides or {})
     cases = _cases(Job(tables, controller, network), vary)
     check_figures(names, _sample_plans(cases))
-    _fill(cases, folder and folder / "cases", workers or os.cpu_count() or 1, scheduler, progress)
+    _fill(cases, folder and folder / _STORE, workers or os.cpu_count() or 1, scheduler, progress)
     failures: list[Sentence] = [(False, f"{case} failed: {case.error}") for case in cases if case.error]
     if len(failures) == len(cases):
         raise InputError(f"no case could run; {failures[0][1]}")
@@ -146,7 +148,7 @@ def sweep(
 
 def _holds_something_else(folder: Path) -> bool:
     taken = any((folder / name).exists() for name in (TABLE, PAGE))
-    return folder.is_file() or (taken and not (folder / "cases").is_dir())
+    return folder.is_file() or (taken and not (folder / _STORE).is_dir())
 
 
 def _choices(key: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
@@ -223,7 +225,7 @@ def _fill(
     with closing(outcomes_of(work, workers, scheduler)) as outcomes:
         for done, (key, outcome) in enumerate(outcomes, 1):
             figures, code = ({}, "") if isinstance(outcome, str) else outcome
-            if figures and code != missing[key][0].code:
+            if figures and code != (first := missing[key][0]).code and not first.job.sends_code:
                 figures["notes"].append(_OTHER_CODE)
             elif figures and store:
                 store.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ HOUR = {"slot_s": 60, **PLANT}
 JUMP = {
     "signal": {"source": np.repeat([0.0, 200.0], 5), "kind": "power", "unit": "kW", "period_s": 1},
     "service": {"name": "peak-shaving", "limit_kw": 150},
-    "flywheel": {"t_cont_s": 0.0007},
+    "flywheel": {"t_cont_s": 0.0007, "t_loss_s": "inf", "soc": 1},
 }
 
 
