@@ -224,6 +224,7 @@ def _fill(
     # Unclosed, Ctrl-C or a failed write in this loop would leave the workers running.
     with closing(outcomes_of(work, workers, scheduler)) as outcomes:
         for done, (key, outcome) in enumerate(outcomes, 1):
+            figures: Figures
             figures, code = ({}, "") if isinstance(outcome, str) else outcome
             if figures and code != (first := missing[key][0]).code and not first.job.sends_code:
                 figures["notes"].append(_OTHER_CODE)

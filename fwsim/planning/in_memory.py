@@ -33,10 +33,10 @@ def _given(source: Any) -> InMemory | None:
             "the run had this data in memory, and an archive keeps only its hash; give it again, as in "
             'fwsim.run(archive, overrides={"signal.source": data})'
         )
-    source = source if isinstance(source, InMemory) else InMemory(source)
-    if hasattr(source.data, "slots") and not isinstance(source.data, Signal):
+    held = source if isinstance(source, InMemory) else InMemory(source)
+    if hasattr(held.data, "slots") and not isinstance(held.data, Signal):
         raise ValueError("takes data; name a synthetic signal by its shape, under the key synthetic")
-    return source
+    return held
 
 
 Data = Annotated[Any, BeforeValidator(_given)]

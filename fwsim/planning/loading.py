@@ -80,12 +80,16 @@ def is_data(value: Any) -> bool:
     return (hasattr(value, "shape") and bool(value.shape)) or hasattr(value, "slots")
 
 
-def _copied(value: Any) -> Any:
+def _copied(tables: Table) -> Table:
+    return {key: _copy_of(value) for key, value in tables.items()}
+
+
+def _copy_of(value: Any) -> Any:
     """A deep copy, but for data, which may be large."""
     if isinstance(value, dict):
-        return {key: _copied(inner) for key, inner in value.items()}
+        return _copied(value)
     if type(value) in (list, tuple):
-        return type(value)(map(_copied, value))
+        return type(value)(map(_copy_of, value))
     return value if is_data(value) else copy.deepcopy(value)
 
 
@@ -272,7 +276,7 @@ def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
             plant, {re.sub(own, "", key, count=1): overrides[key] for key in overrides if re.match(own, key)}
         )
     for key, value in overrides.items():
-        _set(tables, key.split("."), _copied(value), key)
+        _set(tables, key.split("."), _copy_of(value), key)
         _anchored(tables, Path())
     return tables
 

@@ -142,7 +142,7 @@ class Plan:
         return next(filter(None, [*parts, *services, self.grid.unresumable if self.grid else None]), None)
 
     def site_metric(self) -> Site | None:
-        return self.scenario.site and Site(self.scenario.site, self)
+        return Site(self.scenario.site, self) if self.scenario.site else None
 
     def with_units_of(self, scenario: Scenario) -> "Plan":
         """The plan for a changed copy of its own scenario, with no file read again."""
