@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.jit import Floats
+from fwsim.jit import Floats, lean
 
 # Values in one array of a block: enough to hide Python's share of the time, and a whole number of chunks.
 _BLOCK_VALUES = 2**18
@@ -115,20 +115,46 @@ class Block(NamedTuple):
     def rows(self, start: int, stop: int) -> "Block":
         return Block(*(array[start:stop] for array in self))
 
-    def of_plant(self, columns: Columns) -> "Block":
-        """One plant's part, with one value a slot where this has a column for each plant or service.
+    def by_plant(self, plants: Sequence[Columns]) -> list["Block"]:
+        """Each plant's part, with one value a slot where this has a column for each plant or service.
 
         Only `asked_kw` keeps its columns. The signal is the first service's, and the coverage the best.
         """
-        units, batteries, services, plant = columns
-        everything = slice(None)
-        picks = [*[units] * 5, *[batteries] * 3, *[plant] * 5, services, everything]
-        picks += [*[plant] * 4, *[services.start] * 3, everything, everything]
-        parts = [np.ascontiguousarray(array[:, pick]) for array, pick in zip(self, picks, strict=False)]
-        block = Block(*parts, *self[len(picks) :])  # type: ignore[call-arg]
-        if services.stop - services.start > 1:
-            return block._replace(coverage=self.coverage[:, services].max(axis=1))
-        return block
+        picks = [
+            [
+                *[units] * 5,
+                *[batteries] * 3,
+                *[plant] * 5,
+                services,
+                None,
+                *[plant] * 4,
+                *[services.start] * 3,
+            ]
+            for units, batteries, services, plant in plants
+        ]
+        parts = zip(*map(_split, self, zip(*picks, strict=True)), strict=True)
+        blocks = [Block(*part, *self[len(part) :]) for part in parts]  # type: ignore[call-arg]
+        return [
+            block._replace(coverage=self.coverage[:, own].max(axis=1)) if own.stop - own.start > 1 else block
+            for block, (_, _, own, _) in zip(blocks, plants, strict=True)
+        ]
+
+
+def _split(array: Floats, picks: Sequence[int | slice | None]) -> list[Floats]:
+    """A contiguous array for each pick of columns, or all of them for None."""
+    if len(picks) > 1 and array.size and picks[0] is not None:
+        columns = np.empty(array.shape[::-1])
+        _transpose(array, columns)  # in one pass, where each pick would take its own
+        array = columns.T
+    return [array if pick is None else np.ascontiguousarray(array[:, pick]) for pick in picks]
+
+
+@lean
+def _transpose(array: Floats, columns: Floats) -> None:
+    for first in range(0, len(array), 256):
+        for n in range(len(columns)):
+            for k in range(first, min(first + 256, len(array))):
+                columns[n, k] = array[k, n]
 
 
 def _arrays(count: int, slots: int, width: int) -> Floats:

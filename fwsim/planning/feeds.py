@@ -257,4 +257,6 @@ def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0, opened: 
         peak_kw=profile.peak_kw,
         at_s=profile.at_s,
     )
+    if opened is not None:  # Plants on the same signal share the days that are made of it.
+        source = opened.setdefault(repr((profile, seed)), source)
     return Feed(source, profile, seed)

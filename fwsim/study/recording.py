@@ -169,7 +169,7 @@ class Recording:
             self._take_in(Block.joined(blocks))
 
     def _take_in(self, block: Block) -> None:
-        done, parts = self._taken_in, [block.of_plant(columns) for columns in self.plan.columns]
+        done, parts = self._taken_in, block.by_plant(self.plan.columns)
         self._state["slots"] += block.slots
         self._tally.add(block, parts, self.plan.first_slot + done)
         if self.writer is not None and block.slots:

@@ -50,10 +50,8 @@ def test_two_halves_hold_an_area_as_the_whole_does_and_the_case_without_has_neit
     figures, halves = run_to_arrays(shared | {"plant": [half | {"name": "a"}, half | {"name": "b"}]})
     for path in ("area/frequency_hz", "area/frequency_without_hz"):
         assert halves[path] == pytest.approx(arrays[path], abs=1e-11)
-    assert (
-        figures["nadir_hz"] == pytest.approx(whole["nadir_hz"])
-        and whole["nadir_hz"] > whole["nadir_without_hz"]
-    )
+    assert figures["nadir_hz"] == pytest.approx(whole["nadir_hz"])
+    assert figures["nadir_hz"] > figures["nadir_without_hz"]
 
 
 def test_buffers_share_a_site_by_rating_and_make_room_for_a_plant_that_sells():
