@@ -20,7 +20,7 @@ _STEPS_AHEAD = 1024
 
 class SignalSim(SlotSim):
     MODEL = "Signal"
-    PARAMS = ("source", "slot_s", *Profile.model_fields)
+    PARAMS = ("slot_s", *Profile.model_fields)
     OUTPUTS = (*ATTR_OF.values(), "coverage")
 
     def __init__(self) -> None:

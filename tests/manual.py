@@ -16,6 +16,7 @@ PICTURES = {
     "five": ("first-study", "five.html", "h1", "#plot-1"),
     "size": ("first-study", "size.html", "h1", "#plot-1"),
     "ten": ("first-study", "ten.html", "h1", "#plot-1"),
+    "centre": ("data-centre", "centre.html", "h1", "#plot-1"),
     "hybrid": ("hybrid", "hybrid.html", "h1", "#plot-1"),
     "cycles": ("hybrid", "hybrid.html", "h2:has-text('by depth')", "h2:has-text('money') ~ .plot"),
     "counts": ("hybrid", "counts/sweep.html", "h1", "#plot-2"),

@@ -9,6 +9,7 @@ from support import ROOT
 import fwsim
 from fwsim.grid.area import AreaSettings
 from fwsim.grid.settings import NetworkSettings, VoltageControl
+from fwsim.grid.site import SiteSettings, Swing
 from fwsim.planning import scenario
 from fwsim.planning.battery import BatteryTable
 from fwsim.planning.economics import Economics
@@ -54,12 +55,15 @@ def test_every_scenario_key_is_documented():
     ]
     assert not undocumented(keys, page("scenarios"))
     assert not undocumented([*BatteryTable.model_fields, *Economics.model_fields], page("battery"))
+    assert not undocumented([*SiteSettings.model_fields, *Swing.model_fields], page("site"))
     assert not undocumented([*NetworkSettings.model_fields, *VoltageControl.model_fields], page("network"))
 
 
 def test_every_service_and_figure_is_documented():
     assert not undocumented(SERVICES, page("services"))
-    assert not undocumented(catalogue(), "".join(map(page, ("figures", "battery", "network"))))
+    assert not undocumented(
+        catalogue(), "".join(map(page, ("figures", "battery", "network", "site", "services")))
+    )
 
 
 @pytest.mark.parametrize("simulator", [AreaSim, ControllerSim, FlywheelSim, PlantSim, RecorderSim, SignalSim])

@@ -300,7 +300,9 @@ def site_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
         yield None, text
     if figures["meets_site_limits"] is None or any(name.endswith("demand_saving") for name in figures):
         yield None, f"The billed peak goes {change('billed_peak_kw')}."
-    if figures["load_unknown_s"]:
+    if (
+        figures["load_unknown_s"] * figures["slots"] > 1.5 * figures["duration_s"]
+    ):  # A file may end within a slot.
         yield (
             None,
             f"For {say('load_unknown_s')} a load has a gap. It counts as 0 there, and no swing is judged.",

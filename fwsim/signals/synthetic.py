@@ -154,7 +154,9 @@ class _Endless:
             each_day = round(_DAY_S / period_s)
             time_s = np.arange(days.start * each_day, days.stop * each_day, dtype=np.float64) * period_s
             values = np.concatenate([self._shape.day(self._settings, day) for day in days])
-            self._cached = {days: Signal(self.kind, time_s, values, period_s, math.inf)}
+            # The one before stays, as several plants pass midnight one after the other.
+            last = dict([*self._cached.items()][-1:])
+            self._cached = last | {days: Signal(self.kind, time_s, values, period_s, math.inf)}
         return self._cached[days]
 
 
