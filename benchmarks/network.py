@@ -20,13 +20,14 @@ def one_flow(origin: dict[str, str]) -> list[float]:
     """Seconds for one power flow with all its results: ours, and that of `runpp` with its defaults."""
     import pandapower
 
-    from fwsim.grid.flows import Converter, PowerFlows
+    from fwsim.grid.cases import Converter
+    from fwsim.grid.flows import PowerFlows
     from fwsim.grid.network import open_grid
     from fwsim.grid.settings import NetworkSettings
 
     settings = NetworkSettings(**origin, step_s=900, baseline=False)
     grid = open_grid(settings)
-    flows = PowerFlows(grid, settings, None, 900, [Converter(BUS, PLANT_KW, 0)], [])
+    flows = PowerFlows(grid, settings, 900, [Converter(BUS, PLANT_KW, 0)], [])
     power_kw = np.random.default_rng(0).uniform(-PLANT_KW, PLANT_KW, (FLOWS, 1))
     net = copy.deepcopy(grid.net)
     plant = pandapower.create_storage(net, BUS, 0, 1)

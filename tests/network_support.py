@@ -7,7 +7,8 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from fwsim.grid.flows import Converter, PowerFlows
+from fwsim.grid.cases import Converter
+from fwsim.grid.flows import PowerFlows
 from fwsim.grid.network import open_grid
 from fwsim.grid.settings import NetworkSettings, VoltageControl
 
@@ -84,9 +85,9 @@ class Study:
         settings = NetworkSettings(**keys)
         self.grid = grid or open_grid(settings, net)
         control = curve and VoltageControl(curve=curve)
-        converters = [Converter(*converter) for converter in converters]
+        converters = [Converter(*converter, control=control) for converter in converters]
         slot_s = slot_s or settings.step_s
-        self.flows = PowerFlows(self.grid, settings, control, slot_s, converters, demands, solver)
+        self.flows = PowerFlows(self.grid, settings, slot_s, converters, demands, solver)
         self._emitted = []
 
     def add(self, power_kw, load_kw=None, reactive_kvar=0.0):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,10 +12,25 @@ from fwsim.grid.settings import VoltageControl
 from fwsim.grid.solution import Indices, Powers, Solution, Solver
 from fwsim.jit import Floats
 
-if TYPE_CHECKING:
-    from fwsim.grid.flows import Converter, Demand
-
 SolverMaker: TypeAlias = Callable[[Grid, Sequence[int]], Solver]
+
+
+class Converter(NamedTuple):
+    """A flywheel unit or a battery."""
+
+    bus: int
+    apparent_kva: float
+    aux_kw: float
+    rating_kw: float = 0.0
+    plant: int = 0
+    control: VoltageControl | None = None
+
+
+class Demand(NamedTuple):
+    """A load or a PV plant."""
+
+    bus: int
+    power_factor: float
 
 
 class Means(NamedTuple):
@@ -35,12 +50,11 @@ class Cases:
     def __init__(
         self,
         grid: Grid,
-        control: VoltageControl | None,
-        converters: "Sequence[Converter]",
-        demands: "Sequence[Demand]",
+        converters: Sequence[Converter],
+        demands: Sequence[Demand],
         solver: SolverMaker | None,
     ) -> None:
-        self._grid, self._make_solver = grid, solver or _best_solver(grid)
+        self._grid, self._make_solver = grid, solver or best_solver(grid)
         plant_buses = list(dict.fromkeys(converter.bus for converter in converters))
         self._buses = list(dict.fromkeys([*plant_buses, *(demand.bus for demand in demands)]))
         place = {bus: k for k, bus in enumerate(self._buses)}
@@ -52,8 +66,9 @@ class Cases:
         self._plant_kva = apparent_kva.sum()
         self._with = self._make_solver(grid, self._buses)
         columns = grid.net.bus.index.get_indexer(plant_buses)
-        self._reactive = Reactive(control, self._converter_places, apparent_kva, columns)
-        if control:
+        controls = [converter.control for converter in converters]
+        self._reactive = Reactive(controls, self._converter_places, apparent_kva, columns)
+        if any(controls):
             rows = len(plant_buses) + 1
             idle, factors = np.zeros((rows, len(self._buses)), complex), grid.factors(0, 1, None)
             self._reactive.measure(partial(self._absorbing, idle, np.repeat(factors, rows, axis=0)))
@@ -118,8 +133,8 @@ class Cases:
         return self._with.solve(drawn_kva, factors[rows])
 
 
-def _best_solver(grid: Grid) -> SolverMaker:
+def best_solver(grid: Grid, retries: bool = True) -> SolverMaker:
     from fwsim.grid.lightsim import Fast
     from fwsim.grid.runpp import Runpp
 
-    return Runpp if isinstance(grid.matrices, str) else Fast
+    return Runpp if isinstance(grid.matrices, str) else partial(Fast, retries=retries)

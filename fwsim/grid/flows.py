@@ -3,16 +3,17 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from fwsim.archive.contents import Series
 from fwsim.errors import InputError, RunError
-from fwsim.grid.cases import Cases, Means, SolverMaker
+from fwsim.grid.cases import Cases, Converter, Demand, Means, SolverMaker
+from fwsim.grid.limits import Breaches, NetworkLimits
 from fwsim.grid.network import Grid
 from fwsim.grid.network_metrics import NetworkTally
-from fwsim.grid.settings import NetworkSettings, VoltageControl
+from fwsim.grid.settings import NetworkSettings
 from fwsim.grid.solution import TRANSFORMERS, Solution
 from fwsim.grid.topology import topology
 from fwsim.jit import Floats, State
@@ -30,21 +31,6 @@ class Diverged(RunError):
     """A power flow that fails. Resuming would meet it again, so the message has its own advice."""
 
 
-class Converter(NamedTuple):
-    """A flywheel unit or a battery."""
-
-    bus: int
-    apparent_kva: float
-    aux_kw: float
-
-
-class Demand(NamedTuple):
-    """A load or a PV plant."""
-
-    bus: int
-    power_factor: float
-
-
 class PowerFlows:
     """Each window of `settings.step_s` gets a power flow on its mean powers, and one without the plant.
 
@@ -57,13 +43,13 @@ class PowerFlows:
         self,
         grid: Grid,
         settings: NetworkSettings,
-        voltage_control: VoltageControl | None,
         slot_s: float,
         converters: Sequence[Converter],
         demands: Sequence[Demand],
         solver: SolverMaker | None = None,
+        limits: NetworkLimits | None = None,
     ) -> None:
-        self._grid, self._settings, self._control, self._solver = grid, settings, voltage_control, solver
+        self._grid, self._settings, self._solver = grid, settings, solver
         self._converters, self._demands = converters, demands
         self._apparent_kva = np.array([converter.apparent_kva for converter in converters], float)
         self._aux_kw = np.array([converter.aux_kw for converter in converters], float)
@@ -72,6 +58,8 @@ class PowerFlows:
         self._open = np.zeros(2 * len(converters) + 1 + len(demands))
         cases = ["", "_without"] if settings.baseline else [""]
         self._tallies = {case: NetworkTally(case, settings) for case in cases}
+        self._breaches = Breaches(limits, settings.step_s) if limits else None
+        self._metrics = [*self._tallies.values(), *([self._breaches] if self._breaches else [])]
         self.series = [series for case in cases for series in self._series(case)]
         self._state: State = {"grid window": self._open}
         # The scenario and its files say which network it is, unless it is an object.
@@ -86,9 +74,7 @@ class PowerFlows:
     @property
     def state(self) -> State:
         """All that is remembered between calls, so that a run may be sealed at any slot."""
-        return self._state | {
-            name: kept for tally in self._tallies.values() for name, kept in tally.state.items()
-        }
+        return self._state | {name: kept for metric in self._metrics for name, kept in metric.state.items()}
 
     def _series(self, case: str) -> Iterator[Series]:
         grid, aside = self._grid, ", without the plant" if case else ""
@@ -111,7 +97,7 @@ class PowerFlows:
 
     @cached_property
     def _cases(self) -> Cases:
-        return Cases(self._grid, self._control, self._converters, self._demands, self._solver)
+        return Cases(self._grid, self._converters, self._demands, self._solver)
 
     def restore(self, saved: State, slots: int) -> None:
         """Take up a run after `slots` slots. `saved` is the whole run's state."""
@@ -119,8 +105,8 @@ class PowerFlows:
             raise InputError("cannot resume: the network is not the one that this run began with")
         self._slots = slots
         self._open[:] = saved.get("grid window", 0.0)
-        for tally in self._tallies.values():
-            tally.resume(saved)
+        for metric in self._metrics:
+            metric.resume(saved)
 
     def add(self, power_kw: Floats, reactive_kvar: Floats, load_kw: Floats, emit: Emit) -> None:
         """The next slots, a row each. `emit` gets the rows that they complete, also before an error.
@@ -160,6 +146,8 @@ class PowerFlows:
             for field, values in kept._asdict().items():
                 name, _, unit = field.rpartition("_")
                 rows[f"{name}{case}_{unit}"] = values
+        if self._breaches:
+            self._breaches.add_flows(cases[""].take(slice(good)), means)
         if good:
             emit({series.name: rows[series.name] for series in self.series})
         if message:
@@ -191,4 +179,4 @@ class PowerFlows:
             )  # fmt: skip
 
     def figures(self) -> dict[str, Any]:
-        return {name: value for tally in self._tallies.values() for name, value in tally.values().items()}
+        return {name: value for metric in self._metrics for name, value in metric.values().items()}

@@ -69,13 +69,13 @@ def _difference(found: Solution, expected: Solution, matrices: Matrices) -> str 
 
 
 class Fast:
-    """A `Solver`. It checks its first power flow against `runpp`, and leaves to it those that it fails on."""
+    """A `Solver`. It checks its first power flow against `runpp`, which `retries` those that it fails on."""
 
-    def __init__(self, grid: "Grid", buses: Sequence[int]) -> None:
+    def __init__(self, grid: "Grid", buses: Sequence[int], retries: bool = True) -> None:
         assert isinstance(grid.matrices, Matrices)
         self._matrices = grid.matrices
         self._newton, self._runpp = _Newton(grid.matrices, buses), Runpp(grid, buses)
-        self._checked = False
+        self._checked, self._retries = False, retries
 
     def solve(self, drawn_kva: Powers, factors: Floats) -> Solution:
         flows = self._newton.solve(drawn_kva, factors)
@@ -83,7 +83,7 @@ class Fast:
         if not self._checked and not failed.all():
             first = [int(failed.argmin())]
             self._check(flows.take(first), self._runpp.solve(drawn_kva[first], factors[first]))
-        if failed.any():
+        if self._retries and failed.any():
             flows.put(failed, self._runpp.solve(drawn_kva[failed], factors[failed]))
         return flows
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fwsim.grid.limits import Breaches, breach_verdict
 from fwsim.grid.settings import NetworkSettings
 from fwsim.grid.solution import Solution
 from fwsim.jit import Floats, State, record_type
@@ -39,7 +40,7 @@ class NetworkTally(Metric):
         peak_export_kw="Peak export",
         network_loss_kwh="Network losses",
         diverged_steps="Power flows that diverged",
-    )
+    ) | dict(Breaches.FIGURES)
 
     def __init__(self, case: str, settings: NetworkSettings) -> None:
         self._case, self._settings = case, settings
@@ -98,6 +99,7 @@ def network_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
     if changes := [*_changes(figures, say)]:
         yield None, f"With the plant, {', and '.join(changes)}."
     yield from _limits(figures, say)
+    yield from breach_verdict(figures, say)
     with_plant, without = figures.get("diverged_steps", 0), figures.get("diverged_steps_without", 0)
     if with_plant or without:
         aside = f" ({without:,} without the plant)" if "diverged_steps_without" in figures else ""

@@ -1,6 +1,6 @@
 """The converters' reactive power: their schedule and the Q(U) curve, within what their rating leaves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,8 +23,22 @@ class _Plant(NamedTuple):
 
     first: Indices
     apparent_kva: Floats
-    curve_pu: Floats
-    curve_share: Floats
+    curve: Indices  # each one's row of the next two
+    curves_pu: Floats
+    curves_share: Floats
+
+
+def _curves(controls: Sequence[VoltageControl | None]) -> tuple[Indices, Floats, Floats]:
+    """The distinct curves are made equally long by level points after their ends."""
+    own = [tuple(map(tuple, control.curve)) if control else ((0.0, 0.0), (2.0, 0.0)) for control in controls]
+    numbers = {curve: number for number, curve in enumerate(dict.fromkeys(own))}
+    longest = max(map(len, numbers))
+    padded = [
+        [*curve, *((curve[-1][0] + k + 1, curve[-1][1]) for k in range(longest - len(curve)))]
+        for curve in numbers
+    ]
+    voltages, shares = np.array(padded, float).transpose(2, 0, 1).copy()
+    return np.array([numbers[curve] for curve in own]), voltages, shares
 
 
 class Reactive:
@@ -36,15 +50,20 @@ class Reactive:
     """
 
     def __init__(
-        self, control: VoltageControl | None, places: Indices, apparent_kva: Floats, columns: Indices
+        self,
+        controls: Sequence[VoltageControl | None],
+        places: Indices,
+        apparent_kva: Floats,
+        columns: Indices,
     ) -> None:
         """`places` numbers each converter's bus from 0, and `columns` finds them among the voltages."""
         self._order, self._columns = np.argsort(places, kind="stable"), columns
         first = np.searchsorted(places[self._order], np.arange(len(columns) + 1))
-        voltages, shares = np.array(control.curve if control else [[0.0, 0.0], [2.0, 0.0]]).T.copy()
-        self._plant = _Plant(first, apparent_kva[self._order], voltages, shares)
+        curve, voltages, shares = _curves(controls)
+        self._plant = _Plant(first, apparent_kva[self._order], curve[self._order], voltages, shares)
         self._bus_kva = np.bincount(places, apparent_kva, len(columns))
-        self._steepest_kvar_per_pu = self._bus_kva * (np.diff(shares) / np.diff(voltages)).max()
+        steepest = (np.diff(shares) / np.diff(voltages)).max(axis=1)[curve]
+        self._steepest_kvar_per_pu = np.bincount(places, apparent_kva * steepest, len(columns))
         # A first guess, which each round scales: the whole plant moves its voltages by a hundredth.
         self._drop_pu_per_kvar = np.full((len(columns), len(columns)), 0.01 / apparent_kva.sum())
 
@@ -69,7 +88,7 @@ class Reactive:
         absorbed = _asked(plant, scheduled_share, room_kvar, nominal)
         flows, scale = solve(rows, absorbed), np.ones(len(rows))
         # A weak network may have a solution only with the support that the curve gives at one of its ends.
-        for end_pu in plant.curve_pu[[0, -1]]:
+        for end_pu in (plant.curves_pu.min(), plant.curves_pu.max()):
             if flows.diverged.any() and self._steepest_kvar_per_pu.any():
                 failed = rows[flows.diverged]
                 absorbed[failed] = _asked(
@@ -98,9 +117,11 @@ class Reactive:
 
 @compiled
 def _asked_at(plant: _Plant, scheduled_share: float, room_kvar: Floats, bus: int, voltage_pu: float) -> float:
-    share = scheduled_share + np.interp(voltage_pu, plant.curve_pu, plant.curve_share)
-    total_kvar = 0.0
+    total_kvar, share, curve = 0.0, 0.0, -1
     for k in range(plant.first[bus], plant.first[bus + 1]):
+        if plant.curve[k] != curve:
+            curve = plant.curve[k]
+            share = scheduled_share + np.interp(voltage_pu, plant.curves_pu[curve], plant.curves_share[curve])
         total_kvar += min(max(share * plant.apparent_kva[k], -room_kvar[k]), room_kvar[k])
     return total_kvar
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, StrictBool, model_validator
 
-from fwsim.schema import Duration, Number, Schema
+from fwsim.schema import Duration, Number, Positive, Schema
 
 if TYPE_CHECKING:
     from fwsim.grid.network import Grid
@@ -37,6 +37,24 @@ def _stabilising(curve: list[list[float]]) -> list[list[float]]:
     return curve
 
 
+def _in_percent(loading: float) -> float:
+    if loading <= 2:
+        raise ValueError(f"a loading is in percent, such as 100, not {loading:g}")
+    return loading
+
+
+class LimitSettings(Schema):
+    line_percent: Annotated[Positive, AfterValidator(_in_percent)] | None = None
+    trafo_percent: Annotated[Positive, AfterValidator(_in_percent)] | None = None
+    voltage_pu: Annotated[_Pair, AfterValidator(_per_unit)] | None = None
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if not self.model_dump(exclude_none=True):
+            raise ValueError("give any of line_percent, trafo_percent and voltage_pu")
+        return self
+
+
 class NetworkSettings(Schema):
     name: str | None = None
     params: dict[str, Any] = Field(default_factory=dict)
@@ -47,6 +65,7 @@ class NetworkSettings(Schema):
     baseline: StrictBool = True
     on_divergence: Literal["stop", "skip"] = "stop"
     voltage_band_pu: Annotated[_Pair, AfterValidator(_per_unit)] = Field(default_factory=lambda: [0.9, 1.1])
+    limits: LimitSettings | None = None
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:

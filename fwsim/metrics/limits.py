@@ -67,13 +67,15 @@ class Limits(Metric):
         }
 
 
-def closed_range(block: Block, store: FlywheelSpec) -> tuple[Floats, Floats]:
-    """One plant's range with its rating at each open end, so that it can be averaged and drawn."""
-    lower_kw, upper_kw = block.lower_kw, block.upper_kw
-    return (
-        np.where(np.isinf(lower_kw), np.minimum(store.aux_kw - store.power_kw, upper_kw), lower_kw),
-        np.where(np.isinf(upper_kw), np.maximum(store.aux_kw + store.power_kw, lower_kw), upper_kw),
-    )
+def closed_lower_kw(store: FlywheelSpec, block: Block) -> Floats:
+    """The rating stands for an open end of a plant's range, so that it can be averaged and drawn."""
+    rated_kw = np.minimum(store.aux_kw - store.power_kw, block.upper_kw)
+    return np.where(np.isinf(block.lower_kw), rated_kw, block.lower_kw)
+
+
+def closed_upper_kw(store: FlywheelSpec, block: Block) -> Floats:
+    rated_kw = np.maximum(store.aux_kw + store.power_kw, block.lower_kw)
+    return np.where(np.isinf(block.upper_kw), rated_kw, block.upper_kw)
 
 
 def limits_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:

@@ -15,6 +15,7 @@ from fwsim.metrics.eligibility import Eligibility
 from fwsim.metrics.energy import Energy
 from fwsim.metrics.extremes import AreaFrequency, SignalFrequency
 from fwsim.metrics.figure import Figures, Metric, declare, part_of, prefixed
+from fwsim.metrics.limits import Limits
 from fwsim.metrics.money import DemandSaving, EnergyCost, Income, balance
 
 if TYPE_CHECKING:
@@ -89,6 +90,9 @@ class PlantTally:
             reserve_kw = plant.stack.reserve_of(one.service, plant.store.power_kw)
             sold_kw = min(reserve_kw, plant.store.power_kw * (reserve_kw / plant.reserve_kw))
             yield Income(one.price, plant.slot_s, sold_kw, delivery)
+
+    def watch_limits(self, only_if_limited: bool) -> None:
+        self._own.metrics.append(Limits(self._plant.store, self._plant.slot_s, only_if_limited))
 
     def add(self, whole: Block, block: Block, first: int) -> None:
         """`block` is the plant's part of the `whole`."""

@@ -12,6 +12,7 @@ from fwsim.metrics.block import Block
 from fwsim.planning.feeds import ReadAhead
 from fwsim.planning.plan import Plan
 from fwsim.planning.plant_plan import PlantPlan, ServicePlan
+from fwsim.plant.on_network import RangeAhead, limits_of
 
 Values: TypeAlias = float | Floats
 """One for a whole span, or one for each of its slots."""
@@ -54,6 +55,7 @@ class Feeder:
             for feed in feeds
         ]
         self._widths = plan.widths
+        self._range = RangeAhead(plan, limits) if (limits := limits_of(plan)) else None
         self._constant: dict[int, tuple[tuple[Values, ...], Floats]] = {}
         # A load that is a service's signal is one of the site's.
         flows = [
@@ -110,6 +112,9 @@ class Feeder:
                 [*columns, further, loads_kw, [net_load_kw], [load_coverage], [self._outage(first, count)]]
             )
         ]
+        if self._range:  # Where a range from outside contradicts the network's, the network's holds.
+            ends_kw = self._range.slots(first, count)
+            known[2:4] = (np.clip(given_kw, *ends_kw) for given_kw in known[2:4])
         return Block.empty(count, self._widths, [*known[:-3], *(column[:, 0] for column in known[-3:])])
 
     def _loads_of(self, first: int, count: int, fed_kw: tuple[float, ...]) -> tuple[list[Values], Values]:

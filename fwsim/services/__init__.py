@@ -13,6 +13,7 @@ for _module in (
     "follow",
     "peak_shaving",
     "smoothing",
+    "relief",
     "buffer",
     "custom",
 ):

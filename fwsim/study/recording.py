@@ -29,6 +29,8 @@ _MOST_WAITING = 1024
 class Recording:
     """The results of one run so far. It keeps the key figures, and after `write_to` also the archive.
 
+    A world outside brings its own `plants`, and may give them a range of power at any time.
+
     Attributes:
         slots: How many slots are in.
         plants: The records that the engine steps.
@@ -39,11 +41,9 @@ class Recording:
         self.plan, self.slots, self.plants, self._watch = plan, 0, plants or Plants(plan), watch
         self.writer: Writer | None = None
         self._every = round((plan.scenario.record_every_s or plan.slot_s) / plan.slot_s)
-        self._series = slot_series(plan)
-        self._tally, self._flows = (
-            Tally(plan, self.plants.units, self.plants.batteries),
-            power_flows(plan, solver),
-        )
+        self._has_limits = bool(plan.scenario.network and plan.scenario.network.limits)
+        self._series = slot_series(plan, self._has_limits or plants is not None)
+        self._tally, self._flows = self._new_tally(Tally), power_flows(plan, solver)
         self._lateness = Lateness(plan.slot_s, plan.scenario.realtime) if plan.scenario.realtime else None
         self.notes = self._flows.notes if self._flows else []
         self._waiting: list[Block] = []
@@ -51,9 +51,19 @@ class Recording:
         self._sealed_figures: Figures = {}
         self._state: State = {
             **(self._lateness.state if self._lateness else {}),
-            **{f"open {s.group} {s.name}": np.zeros(max(len(s.labels), 1)) for s, *_ in self._series},
+            **self._open_rows(),
             "slots": np.zeros(1, np.int64),
         }
+
+    def _open_rows(self) -> State:
+        return {f"open {s.group} {s.name}": np.zeros(max(len(s.labels), 1)) for s, *_ in self._series}
+
+    def _new_tally(self, kind: type[Tally]) -> Tally:
+        tally = kind(self.plan, self.plants.units, self.plants.batteries)
+        if any(one.series.name == "lower_kw" for one in self._series):
+            for plant in tally.plants:
+                plant.watch_limits(only_if_limited=not self._has_limits)
+        return tally
 
     @property
     def series(self) -> list[Series]:
@@ -85,13 +95,14 @@ class Recording:
                 writer.declare(series)
             return
         # A run that an earlier version began keeps to the series that it began with.
-        self._series = [one for one in self._series if one.series.path in writer.series]
+        self._series = [one for one in slot_series(self.plan, True) if one.series.path in writer.series]
+        self._state = self._open_rows() | self._state
         saved = current_state(writer.state, self.plan)
         for name in self._state.keys() & saved.keys():
             restore(self._state[name], saved[name])
         self.slots = self._taken_in
         self.plants.resume(saved)
-        self._tally = tally_for(saved)(self.plan, self.plants.units, self.plants.batteries)
+        self._tally = self._new_tally(tally_for(saved))
         self._tally.resume(saved)
         if self._flows:
             self._flows.restore(saved, self.slots)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from fwsim.archive.contents import Series
 from fwsim.jit import Floats
 from fwsim.metrics.block import Block
 from fwsim.metrics.delivery import answers_kw, shortfalls_kw
+from fwsim.metrics.limits import closed_lower_kw, closed_upper_kw
 from fwsim.planning.plan import Plan
 from fwsim.planning.plant_plan import PlantPlan
 from fwsim.signals.kinds import SIGNAL_KINDS
@@ -33,7 +35,8 @@ class _Wanted(NamedTuple):
     of_whole: bool = False  # Its column is the whole block's, and not one of its plant's.
 
 
-def slot_series(plan: Plan) -> list[SlotSeries]:
+def slot_series(plan: Plan, limited: bool) -> list[SlotSeries]:
+    """`limited` is whether its plants can get a range of power."""
     step_s = plan.scenario.record_every_s or plan.slot_s
 
     def recorded(one: _Wanted, folder: str, plant: int | None) -> SlotSeries:
@@ -49,6 +52,7 @@ def slot_series(plan: Plan) -> list[SlotSeries]:
         for one in (
             *_of_units(plant),
             *_of_control(plan, plant),
+            *(_of_range(plant) if limited else ()),
             *_of_services(plan, number),
             *_of_battery(plant),
         )
@@ -77,6 +81,12 @@ def _of_control(plan: Plan, plant: PlantPlan) -> Iterator[_Wanted]:
     yield _Wanted("control/baseline_kw", "kW", "what the whole plant has declared in advance", "baseline_kw")
     if (plan.scenario.record_every_s or 0) > plan.slot_s:  # It cannot be worked out from means.
         yield _Wanted("control/shortfall_kw", "kW", "what the answer lacks of the request", shortfall_kw)
+
+
+def _of_range(plant: PlantPlan) -> Iterator[_Wanted]:
+    for name, most, end in (("lower", "least", closed_lower_kw), ("upper", "most", closed_upper_kw)):
+        long_name = f"the {most} that limits let the whole plant draw"
+        yield _Wanted(f"control/{name}_kw", "kW", long_name, partial(end, plant.store))
 
 
 def _of_services(plan: Plan, number: int) -> Iterator[_Wanted]:

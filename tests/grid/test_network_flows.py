@@ -10,7 +10,8 @@ import pytest
 from network_support import CABLE, Study, assert_as_pandapower, feeder, needs_simbench, solved, with_profiles
 
 import fwsim
-from fwsim.grid.flows import Demand, Diverged
+from fwsim.grid.cases import Demand
+from fwsim.grid.flows import Diverged
 from fwsim.grid.settings import NetworkSettings, VoltageControl
 
 pp = pytest.importorskip("pandapower")
@@ -356,7 +357,7 @@ def test_a_step_gets_the_mean_of_the_profiles(solver):
         net.load.loc[0, ["p_mw", "q_mvar"]], net.sgen.p_mw = (0.04 * p, 0.02 * q), 0.03 * sun
         assert_as_pandapower(rows, row, solved(net))
     with pytest.raises(fwsim.InputError, match="profiles end after 2700 s"):
-        study.add([0])
+        study.add([0, 0])
 
 
 def test_profiles_that_are_not_asked_for_get_a_note():
