@@ -193,13 +193,13 @@ def test_the_range_follows_profiles_and_a_last_step_that_is_cut_short():
 @needs_simbench
 @pytest.mark.long
 def test_a_simbench_day_stays_within_its_limits(here):
-    limits = {"voltage_pu": [0.99, 1.06], "line_percent": 60}
+    limits = {"voltage_pu": [0.99, 1.08], "line_percent": 60}
     tables = scenario(limits, [plant(60, 8000, flywheel={"capacity_kwh": 1e6})], simbench="1-MV-rural--0-sw")
     tables |= {"signal": signal_table(here, "power", [8000, -8000] * 48, 900), "service": {"name": "follow"}}
     _, arrays = run_to_arrays(tables, overrides={"duration_s": "1d", "slot_s": 60, "network.step_s": 900})
     voltage_pu, percent = arrays["grid/voltage_pu"], arrays["grid/line_loading_percent"].max(axis=1)
     nearest = np.max(
-        [1e4 * (0.99 - voltage_pu.min(1)), 1e4 * (voltage_pu.max(1) - 1.06), 10 * (percent - 60)], 0
+        [1e4 * (0.99 - voltage_pu.min(1)), 1e4 * (voltage_pu.max(1) - 1.08), 10 * (percent - 60)], 0
     )
     assert -1 < nearest.min() <= nearest.max() <= 1e-4
 
