@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fwsim.jit import Floats, Record, Records, compiled, inlined, lean, record_of, record_type
+from fwsim.metrics.alert import Alerts
 from fwsim.metrics.block import Block
 from fwsim.metrics.figure import SHARE, Figure, Figures, Metric, Say, Sentence, declare, ratio
 from fwsim.model.spec import SECONDS_PER_HOUR
@@ -82,7 +83,13 @@ def _uncovered(t: Record, stuck: float, side: float, request_kw: float, baseline
 
 @lean
 def _add_slots(
-    sums: Records, against: Floats, terms: Records, block: Block, weights: Floats, judged: Judged
+    sums: Records,
+    against: Floats,
+    terms: Records,
+    block: Block,
+    weights: Floats,
+    alerts: Floats,
+    judged: Judged,
 ) -> None:
     s, t = sums[0], terms[0]
     for k in range(len(block.signal)):
@@ -113,10 +120,13 @@ def _add_slots(
         if t.pooled:  # Else the units time their limits themselves, to the instant.
             s.blocked_slots += coverage * at_limit
         # A plant that takes its response back to stay off a limit is as unavailable as one that is at it.
+        unable = max(at_limit, alerts[k]) if len(alerts) else at_limit
         if t.holds_back and min(missed, missed_kw(request, request + steering)) > t.tolerance_kw:
             s.blocked_slots += coverage * (1 - at_limit)
+        elif unable > at_limit:
+            s.blocked_slots += coverage * (unable - at_limit)
         judged.missed_kw[k] = missed
-        judged.served[k] = coverage * (1 - at_limit) * (missed <= t.tolerance_kw)
+        judged.served[k] = coverage * (1 - unable) * (missed <= t.tolerance_kw)
     s.slots += len(block.signal)
 
 
@@ -160,10 +170,14 @@ class Delivery(Metric):
         self.terms = record_of(_TERMS, terms)
         self._against = np.zeros(2)  # the slots full, and empty, against a request
         self.state = {"sums": np.zeros(1, _SUMS), "against": self._against}
+        self._alerts = Alerts(plant, stack)
+        if len(self._alerts.sides):
+            self.state["alerts"] = self._alerts.sides
 
     def add(self, block: Block, first: int) -> None:
         self.judged = Judged(*np.empty((2, block.slots)))
-        _add_slots(self.state["sums"], self._against, self.terms, block, self._weights, self.judged)
+        alerts = self._alerts.shares(block) if "alerts" in self.state else np.empty(0)
+        _add_slots(self.state["sums"], self._against, self.terms, block, self._weights, alerts, self.judged)
 
     def values(self) -> Figures:
         plant, stack, sums = self._plant, self._stack, self.state["sums"][0]

@@ -87,8 +87,9 @@ class PlantTally:
             yield SignalFrequency(plant.nominal_hz, plant.slot_s)
         yield from one.service.metrics(plant)
         if one.price is not None:
-            reserve_kw = plant.stack.reserve_of(one.service, plant.store.power_kw)
-            sold_kw = min(reserve_kw, plant.store.power_kw * (reserve_kw / plant.reserve_kw))
+            rating_kw = plant.store.power_kw
+            reserve_kw = plant.stack.reserve_of(one.service, rating_kw)
+            sold_kw = min(reserve_kw, rating_kw * (reserve_kw / plant.stack.called_kw(rating_kw)))
             yield Income(one.price, plant.slot_s, sold_kw, delivery)
 
     def watch_limits(self, only_if_limited: bool) -> None:
@@ -104,10 +105,9 @@ class PlantTally:
         for n, metrics in enumerate(self._services):
             column = self.columns.services.start + n
             own = {name: getattr(whole, name)[:, column].copy() for name in ("signal", "coverage", "held_s")}
-            meter_kw = block.meter_kw - answer_kw + shared_kw[n]
-            metrics.add(
-                block._replace(request_kw=block.asked_kw[:, n].copy(), meter_kw=meter_kw, **own), first
-            )
+            # The meter stays the real one, so the others' answers join the baseline.
+            own["baseline_kw"] = block.baseline_kw + (answer_kw - shared_kw[n])
+            metrics.add(block._replace(request_kw=block.asked_kw[:, n].copy(), **own), first)
 
     def add_events(self, log: Records) -> None:
         units = self.columns.units

@@ -30,7 +30,7 @@ from fwsim.services.steps import NOW, Steps, call_step
 
 CONTROLLER = record_type(
     *("slot_s", "share", "rating_kw", "capacity_kwh", "aux_kw", "nominal_hz"),
-    *("target_soc", "steer_kw_per_soc", "free_kw"),
+    *("target_soc", "steer_kw_per_soc", "free_in_kw", "free_out_kw"),
     losses=LOSSES,
     first_call="u4",
     stop_call="u4",
@@ -180,6 +180,7 @@ def _batches(groups: Sequence[Group]) -> Iterator[_Batch]:
 
 def _new_controller(stack: Stack, duty: Duty) -> Records:
     store = duty.store
+    free_in_kw, free_out_kw = stack.free_ways(store, duty.share) if stack.steers else (0.0, 0.0)
     fields = {
         "slot_s": duty.slot_s,
         "share": duty.share,
@@ -189,7 +190,8 @@ def _new_controller(stack: Stack, duty: Duty) -> Records:
         "nominal_hz": duty.nominal_hz,
         "target_soc": stack.aim_soc,
         "steer_kw_per_soc": store.capacity_kwh * SECONDS_PER_HOUR / stack.steering_s(duty),
-        "free_kw": stack.free_kw(store, duty.share) if stack.steers else 0.0,
+        "free_in_kw": free_in_kw,
+        "free_out_kw": free_out_kw,
         "losses": new_losses(store, duty.slot_s),
     }
     return record_of(CONTROLLER, fields)
@@ -229,14 +231,14 @@ def _tell(now: Record, c: Record, at: Present) -> None:
     now.schedule_kw, now.asked_kw = c.share * at.schedule_kw, 0.0
     now.lower_kw, now.upper_kw = c.share * at.lower_kw, c.share * at.upper_kw
     now.least_kw, now.most_kw, now.steering_kw = -math.inf, math.inf, 0.0
-    if c.free_kw > 0:
+    if c.free_in_kw + c.free_out_kw > 0:
         steering_kw = cover_kw(c.losses, at.soc) + (c.target_soc - at.soc) * c.steer_kw_per_soc
         if (
             min(at.soc, c.target_soc) >= 1
         ):  # Rounding must not decide whether a store that is kept full is so.
             steering_kw *= 1 + 1e-12
         if steering_kw * now.schedule_kw >= 0:  # Else it would undo the schedule.
-            now.steering_kw = within(steering_kw, c.free_kw)
+            now.steering_kw = min(max(steering_kw, -c.free_out_kw), c.free_in_kw)
 
 
 @inlined

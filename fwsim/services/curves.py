@@ -9,7 +9,7 @@ from pydantic import StrictBool, field_validator, model_validator
 from fwsim.jit import Record
 from fwsim.schema import Droop, NonNegative, Number
 from fwsim.services.service import DEFAULT, Duty, Gains, Service, register
-from fwsim.services.terms import QUARTER_HOURS, Shift, Terms, Trades
+from fwsim.services.terms import QUARTER_HOURS, Shift, Speed, Terms, Trades
 
 if TYPE_CHECKING:
     from fwsim.planning.scenario import PlantTable, Scenario
@@ -142,11 +142,16 @@ _curve(
     Fcr,
     minutes=15,
     headroom=1.25,
+    speed=Speed(30),
     recharge=QUARTER_HOURS,
 )
-_british("dc", "Dynamic Containment", (0.015, 0), (0.2, 0.05), (0.5, 1), minutes=15, headroom=1.1)
-_british("dm", "Dynamic Moderation", (0.015, 0), (0.1, 0.05), (0.2, 1), minutes=30, headroom=1.2)
-_british("dr", "Dynamic Regulation", (0.015, 0), (0.2, 1), minutes=60, headroom=1.4)
+_british(
+    "dc", "Dynamic Containment", (0.015, 0), (0.2, 0.05), (0.5, 1), minutes=15, headroom=1.1, speed=Speed(1)
+)
+_british(
+    "dm", "Dynamic Moderation", (0.015, 0), (0.1, 0.05), (0.2, 1), minutes=30, headroom=1.2, speed=Speed(1)
+)
+_british("dr", "Dynamic Regulation", (0.015, 0), (0.2, 1), minutes=60, headroom=1.4, speed=Speed(10))
 _curve(
     "fcr-n",
     "Containment in normal operation, Nordic",
@@ -162,6 +167,7 @@ _curve(
     Shape(((0.1, 0), (0.5, 1))),
     minutes=20,
     headroom=1.2,
+    speed=Speed(7.5, 0.86, ramp_s=0.4 / 0.24, energy_s=3.2),  # The test's frequency falls by 0.24 Hz/s.
     recharge=Shift(20 * 60, 20 * 60, 0.2),
     directional=True,
 )

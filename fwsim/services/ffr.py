@@ -8,7 +8,10 @@ from pydantic import model_validator
 from fwsim.jit import Record, inlined
 from fwsim.schema import Duration, Positive
 from fwsim.services.service import Duty, Service, register
-from fwsim.services.terms import Terms
+from fwsim.services.terms import Speed, Terms
+
+RECOVERY_SHARE = 0.25  # of the reserve
+SHORT_FORM_WAIT_S = 15.0  # from the end of the hold to the recovery
 
 
 @inlined
@@ -41,8 +44,16 @@ class FastReserve(Service):
     def lasts_s(self) -> float:
         return self.energy_rule_s or self.hold_s + self.release_s / 2
 
+    @property
+    def speed(self) -> Speed:
+        """A trigger between the operators' three takes the time of the next below it."""
+        return Speed(1.3 if self.trigger_hz >= 49.7 else 1.0 if self.trigger_hz >= 49.6 else 0.7)
+
     def constants(self, duty: Duty) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("trigger_hz", "hold_s", "release_s", "ready_s")}
+        return {key: getattr(self, key) for key in ("trigger_hz", "hold_s", "release_s", "ready_s")} | {
+            "recovery_kw": RECOVERY_SHARE * duty.reserve_kw if duty.by_operator else math.inf,
+            "recovers_s": self.hold_s + SHORT_FORM_WAIT_S if duty.by_operator and self.release_s else 0.0,
+        }
 
     def start(self, duty: Duty) -> dict[str, Any]:
         return {"triggered_slots": math.inf}
@@ -58,8 +69,8 @@ class FastReserve(Service):
             share = min(
                 (_owed_s(s, (s.triggered_slots + 1) * now.slot_s) - _owed_s(s, since_s)) / now.slot_s, 1.0
             )
-        if low or share > 0:
-            now.steering_kw = 0.0
+        waits = low or share > 0 or since_s < s.recovers_s
+        now.steering_kw = 0.0 if waits else min(now.steering_kw, s.recovery_kw)
         return float(-now.reserve_kw * share)
 
 

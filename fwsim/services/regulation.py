@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from fwsim.jit import Record
+from fwsim.jit import Record, State
 from fwsim.metrics.block import Block
 from fwsim.metrics.delivery import answers_kw
 from fwsim.metrics.extremes import add_extremes, new_extremes
@@ -24,6 +24,11 @@ class _Performance(Metric):
         self._plant, self._scores = plant, new_scores(reserve_kw)
         kept = [name for name in self._scores.dtype.names or () if name != "reserve_kw"]
         self.state = {"signal": new_extremes(), "scores": self._scores[kept]}
+
+    def resume(self, saved: State) -> bool:
+        # Until 0.2 there was no such field, and it is then left as it is set here.
+        self._scores["as_released"] = 1
+        return super().resume(saved)
 
     def add(self, block: Block, first: int) -> None:
         add_extremes(self.state["signal"], block.signal, block.coverage, math.inf, math.nan)

@@ -15,7 +15,7 @@ from fwsim.metrics.panels import BLUE, CloseUp, Line, Panel
 from fwsim.model.spec import FlywheelSpec
 from fwsim.schema import Delay, Duration, Fraction, Positive, Schema, explain
 from fwsim.services.steps import Steps, compiled_step
-from fwsim.services.terms import Terms
+from fwsim.services.terms import Speed, Terms, Ways
 
 if TYPE_CHECKING:
     from fwsim.planning.feeds import Feed
@@ -39,6 +39,7 @@ class Duty(NamedTuple):
     start: datetime | None = None  # of the signals
     reserve_kw: float = math.inf  # of the service in hand, for this share
     free_kw: float = 0.0  # what steering may use
+    by_operator: bool = False  # Charge is restored as the operators allow.
 
     @property
     def clock_s(self) -> float:
@@ -116,6 +117,21 @@ class Service(Schema):
     @property
     def may_discharge(self) -> bool:
         return self.direction != "down"
+
+    @property
+    def calls(self) -> Ways:
+        """The power that it can ask for, for each kW of reserve."""
+        return Ways(float(self.may_charge), float(self.may_discharge))
+
+    @property
+    def needs(self) -> Ways:
+        """The same with the power rule's headroom, which lies opposite to the way that it is sold."""
+        (charge, discharge), spare = self.calls, self.terms.headroom - 1
+        return Ways(charge + spare * discharge, discharge + spare * charge)
+
+    @property
+    def speed(self) -> Speed | None:
+        return self.terms.speed
 
     @property
     def is_unlimited(self) -> bool:

@@ -1,21 +1,31 @@
 """A plant's services together, be they one or several, and how the plant keeps its charge for them."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from fwsim.errors import InputError
+from fwsim.metrics.alert import Marks
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 from fwsim.services.service import DEFAULT, Duty, Service
-from fwsim.services.terms import Shift, Trades
+from fwsim.services.terms import Shift, Trades, Ways
 
 MAX_LEAD_S = 48 * 3600.0
 # With no stated reserve and no power rule to go by, this share of the rating is offered. The rest recharges.
 MANAGED_RESERVE = 0.8
+# The endurances at which Nordic alert management starts and stops.
+ALERT_S = 5 * 60.0, 10 * 60.0
 
 
 def _place(service: Service) -> tuple[bool, str, str, str]:
     """In the order of stepping. Those that watch a power come last, and see the others' requests."""
     return service.terms.kind == "power", service.name or "", service.direction or "", repr(service)
+
+
+def added(parts: Iterable[tuple[Ways, float]]) -> Ways:
+    """The sum of each `Ways` times its factor."""
+    parts = list(parts)
+    return Ways(*(sum(ways[side] * factor for ways, factor in parts) for side in range(2)))
 
 
 class Stack:
@@ -48,7 +58,8 @@ class Stack:
         self.compensates = any(one.compensates for one in terms) if compensates is None else compensates
         recharge = self._agreed("recharge", {_recharge_of(one) for one in services} - {None})
         self.manages = recharge != "none" if recharge else any(one.on_call for one in terms)
-        self.ruled = [one for one in services if recharge == "operator" and one.terms.recharge]
+        self.by_operator = recharge == "operator"
+        self.ruled = [one for one in services if self.by_operator and one.terms.recharge]
         self.rule = self._one_rule()
         self._check(recharge)
 
@@ -125,7 +136,7 @@ class Stack:
         if service.reserve_kw is not None:
             return service.reserve_kw * share
         if self.rule and service.terms.headroom > 1:
-            return rating_kw / service.terms.headroom
+            return rating_kw / max(service.needs)
         return rating_kw * (MANAGED_RESERVE if self.manages and service.terms.holds_reserve else 1.0)
 
     def reserve_kw(self, rating_kw: float) -> float:
@@ -133,10 +144,25 @@ class Stack:
         sold = [self.reserve_of(one, rating_kw) for one in self.services if one.terms.has_reserve]
         return sum(sold) or max(self.reserve_of(one, rating_kw) for one in self.services)
 
+    def called_kw(self, rating_kw: float) -> float:
+        """The most of that which can be asked for at once: opposite directions never are together."""
+        sold = [
+            (one.calls, self.reserve_of(one, rating_kw)) for one in self.services if one.terms.has_reserve
+        ]
+        return max(added(sold)) or self.reserve_kw(rating_kw)
+
+    def free_ways(self, store: FlywheelSpec, share: float = 1.0) -> Ways:
+        """The power that the reserves leave for restoring charge. Steering makes way for those on call."""
+        held = [
+            (one.calls, self.reserve_of(one, store.power_kw, share))
+            for one in self.services
+            if not (one.is_unlimited or (one.terms.on_call and self.rule is None))
+        ]
+        return Ways(*(max(store.power_kw - held_kw, 0.0) for held_kw in added(held)))
+
     def free_kw(self, store: FlywheelSpec, share: float = 1.0) -> float:
-        """The power that the reserves leave for restoring charge."""
-        held = [one for one in self.services if not (one.terms.on_call or one.is_unlimited)]
-        return max(store.power_kw - sum(self.reserve_of(one, store.power_kw, share) for one in held), 0.0)
+        """The same in the direction that has more."""
+        return max(self.free_ways(store, share))
 
     def duties(self, duty: Duty) -> Iterator[tuple[Service, Duty]]:
         """Each service with its own reserve."""
@@ -145,7 +171,33 @@ class Stack:
             reserve_kw = (
                 duty.reserve_kw if one.is_unlimited else self.reserve_of(one, duty.store.power_kw, duty.share)
             )
-            yield one, duty._replace(reserve_kw=reserve_kw, free_kw=free_kw)
+            yield one, duty._replace(reserve_kw=reserve_kw, free_kw=free_kw, by_operator=self.by_operator)
+
+    def alert_marks(self, duty: Duty, services: Iterable[Service]) -> Marks | None:
+        """Between which SoC none of `services` is in alert. None if they have no alert management.
+
+        The reserve that is sold both ways goes into alert first, to leave the others all their energy.
+        """
+        if not isinstance(self.rule, Shift) or not (
+            judged := [one for one in services if one.terms.recharge]
+        ):
+            return None
+        full_s = duty.store.capacity_kwh * SECONDS_PER_HOUR
+        rates = [(one, own.reserve_kw / full_s) for one, own in self.duties(duty) if one.terms.recharge]
+        if all(one.terms.directional for one in judged):
+            rates, kept = [pair for pair in rates if pair[0].terms.directional], Ways(0.0, 0.0)
+        else:
+            kept = added((one.calls, rate * one.lasts_s) for one, rate in rates if one.terms.directional)
+            rates = [pair for pair in rates if not pair[0].terms.directional]
+        per_s, calls = (
+            added((one.calls, rate) for one, rate in rates),
+            added((one.calls, 1) for one in judged),
+        )
+        lows = (
+            kept.discharge + time_s * per_s.discharge if calls.discharge else -math.inf for time_s in ALERT_S
+        )
+        highs = (1 - kept.charge - time_s * per_s.charge if calls.charge else math.inf for time_s in ALERT_S)
+        return Marks(*lows, *highs)
 
     def steering_s(self, duty: Duty) -> float:
         """The steering's time constant. Under two slots it would swing."""

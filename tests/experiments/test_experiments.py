@@ -80,9 +80,11 @@ def test_sweep_goes_on_when_a_worker_dies(cli, here, monkeypatch):
     assert not multiprocessing.active_children()
 
 
-@pytest.mark.parametrize(("end", "status"), [(os.killpg, 130), (os.kill, -signal.SIGKILL)])
-def test_workers_end_with_the_sweep(here, end, status):
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.parametrize("how", ["Ctrl-C", "killed"])
+def test_workers_end_with_the_sweep(here, how):
     """Ctrl-C reaches the whole group. The pipe closes only when every worker is gone."""
+    end, status = (os.killpg, 130) if how == "Ctrl-C" else (os.kill, -signal.SIGKILL)
     command = ("sweep", "fcr-year", "--vary", "duration_s=1,1e10,2e10,3e10", "--workers", "1")
     with subprocess.Popen(
         [sys.executable, "-m", "fwsim", *command],

@@ -223,6 +223,8 @@ def test_a_peer_that_dies_ends_the_run(federation, cli, ending, message):
     [("Ctrl-C", 130, "interrupted"), ("broker killed", 1, "the broker has not answered for 2 s")],
 )
 def test_a_waiting_plant_ends_its_process(federation, event, status, message):
+    if event == "Ctrl-C" and sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     broker = federation.broker()
     peer = federation.peer(X_KW, READS_P, steps=2, values={"x": [10, 20]}, ending="busy")
     arguments = federation.plant(log_level="debug")

@@ -30,12 +30,47 @@ def test_perfect_response_scores_1():
     assert list(scores(wave(TIME_S), wave(TIME_S)).values()) == pytest.approx([1] * 5)
 
 
-@pytest.mark.parametrize(("delay_s", "expected"), [(10, 1.0), (60, 250 / 300), (160, 150 / 300)])
+NOISE = np.random.default_rng(2).uniform(-100, 100, 800)
+
+
+@pytest.mark.parametrize(("delay_s", "expected"), [(10, 1.0), (60, 250 / 300), (90, 220 / 300)])
 def test_delayed_response(delay_s, expected):
-    got = scores(wave(TIME_S), wave(TIME_S - delay_s))
+    """Noise correlates with itself at one shift alone."""
+    got = scores(NOISE[30:750], np.roll(NOISE, delay_s // 10)[30:750], 10.0)
     assert (got["pjm_accuracy"], got["pjm_delay"]) == pytest.approx((1, expected))
-    asked, given = (wave(TIME_S - shift).reshape(-1, 5).mean(axis=1) for shift in (0, delay_s))
-    assert got["pjm_precision"] == pytest.approx(1 - np.abs(given - asked).sum() / np.abs(asked).sum())
+
+
+def test_ten_seconds_of_latency_cost_nothing():
+    request = np.r_[NOISE[0], NOISE[:719]]
+    assert list(scores(request, np.r_[request[0], request[:-1]], 10.0).values()) == pytest.approx([1] * 5)
+
+
+def test_the_newer_score_leaves_out_the_first_10_minutes_and_has_no_floor():
+    request = np.full(360, 100.0)
+    assert scores(request, request * (np.arange(360) >= 60), 10.0)["pjm_score"] == 1
+    assert scores(request, request * (np.arange(360) >= 72), 10.0)["pjm_score"] == pytest.approx(1.9 / 2)
+    assert scores(request, -request, 10.0)["pjm_score"] == pytest.approx(1 - 200 / 100)
+
+
+def test_precision_is_by_the_hour():
+    """An hour of a small signal that is missed counts as much as one of a large signal that is met."""
+    got = scores(np.repeat([100.0, 1.0], 360), np.repeat([100.0, 0.0], 360), 10.0)
+    assert got["pjm_precision"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("delay_s", [30, 160])
+def test_the_shift_is_chosen_by_correlation_and_delay_together_in_sliding_windows(delay_s):
+    time_s = TIME_S[:1000:5]
+    asked, given = wave(time_s), wave(time_s - delay_s) + NOISE[:200] / 10
+    parts = []
+    for start in range(200 - 59):
+        each = [
+            (np.corrcoef(asked[start:][:30], given[start + k :][:30])[0, 1], min((310 - 10 * k) / 300, 1))
+            for k in range(31)
+        ]
+        parts.append(max((pair for pair in each if pair[0] > 0), key=sum))
+    got = scores(asked, given, 10.0)
+    assert (got["pjm_accuracy"], got["pjm_delay"]) == pytest.approx(np.mean(parts, axis=0))
 
 
 def test_half_amplitude_and_no_response():

@@ -59,11 +59,14 @@ def operators_figures(name, request, meter, baseline, present):
         asked, given = (
             x[present][: present.sum() // 5 * 5].reshape(-1, 5).mean(1) for x in (request, answer)
         )
-        figures["pjm_precision"] = max(1 - np.abs(given - asked).sum() / np.abs(asked).sum(), 0)
-        error, size = (
-            np.abs(x[: len(x) // 180 * 180]).reshape(-1, 180).mean(1) for x in (given - asked, asked)
+        errors = np.abs(given - np.array([asked, np.r_[asked[0], asked[:-1]]]))  # at once, and 10 s late
+        hourly = [slice(k, k + 360) for k in range(0, len(asked), 360)]
+        precisions = [max(1 - errors[:, k].sum(1).min() / np.abs(asked[k]).sum(), 0) for k in hourly]
+        figures["pjm_precision"] = np.average(precisions, weights=[len(asked[k]) for k in hourly])
+        halves = [slice(k or 60, k + 180) for k in range(0, len(asked) - 179, 180)]
+        figures["pjm_score"] = np.mean(
+            [1 - errors[:, k].mean(1).min() / (np.abs(asked[k]).mean() / 2 + RESERVE_KW / 2) for k in halves]
         )
-        figures["pjm_score"] = (1 - error / (size / 2 + RESERVE_KW / 2)).clip(0).mean()
     return figures
 
 

@@ -27,6 +27,8 @@ CORRECTED = {
     "0.1.0/pv-smoothing": ANSWER,
     "0.1.0/peak-shaving": ["tracking"],
     "0.1.0/feeder": ["tracking"],
+    # Until 0.2, PJM's scores lacked its allowances and its windows. test_figures.py has their right values.
+    "0.2.0/regulation": SCORES,
 }
 
 pytestmark = pytest.mark.usefixtures("here")

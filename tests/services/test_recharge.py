@@ -130,7 +130,7 @@ def test_nordic_alert_fades_the_response_and_that_counts_as_not_delivered():
     assert arrays["power_kw"][[1400, 1650, 1900], 0] == pytest.approx([-25, -12.5, 0], abs=0.1)
     assert arrays["soc"][-1, 0] == pytest.approx(2.5 / 60, abs=1e-3)
     assert figures["delivered_share"] == pytest.approx(1650 / 2400, abs=1e-3)
-    assert figures["availability"] == pytest.approx(1515 / 2400, abs=1e-3)
+    assert figures["availability"] == pytest.approx(1500 / 2400, abs=1e-3)
 
 
 @pytest.mark.parametrize(("direction", "asked_kw", "soc"), [("up", [-20, 0], 1), ("down", [0, 20], 0)])
