@@ -12,6 +12,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 # For each picture: its page, the file that the page's examples write, and the first and last part shown.
+# By its bare name, Windows would take the launcher of WSL before the one on the PATH.
+BASH = shutil.which("bash") or "bash"
 PICTURES = {
     "five": ("first-study", "five.html", "h1", "#plot-1"),
     "size": ("first-study", "size.html", "h1", "#plot-1"),
@@ -33,7 +35,7 @@ def run_page(path, folder):
             assert name.endswith(".toml")
             (folder / name).write_text(code)
         elif language == "sh":
-            program.append(f"subprocess.run(['bash', '-euc', {code!r}], check=True)")
+            program.append(f"subprocess.run([{BASH!r}, '-euc', {code!r}], check=True)")
         else:
             if named := re.match(r"# (\w+\.py)\n", code):
                 (folder / named[1]).write_text(code)
