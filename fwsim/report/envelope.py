@@ -48,7 +48,7 @@ class Envelope(Bins):
 
     def top(self) -> tuple[Floats, Floats]:
         """Each bin's first row number, and its highest value."""
-        return np.arange(len(self._high), dtype=np.float64) * self.width, self._high
+        return np.arange(float(len(self._high))) * float(self.width), self._high
 
     def zigzag(self) -> Floats:
         """Each bin's two extremes, in the order that follows the series' drift."""
