@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from fwsim.kernel_cache import keep_on_disk
@@ -48,6 +49,29 @@ def lean(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """As `lean`, for the body of a hot loop, where a call would cost more than the work."""
     return _kernel(function, forceinline=True, allocates=False)
+
+
+def by_field(field: str, having: Function, lacking: Function) -> Function:
+    """One of two kernels, by whether the record in the first argument has `field`.
+
+    The choice is made when the caller is compiled, so the other kernel costs it no time at all.
+    """
+
+    def either(record: Record, *others: Any) -> Any:
+        return (having if field in record.dtype.names else lacking)(record, *others)
+
+    def choose(record: Any, *others: Any) -> Any:
+        kernel = having if field in record.fields else lacking
+
+        def chosen(record: Record, *others: Any) -> Any:
+            return kernel(record, *others)
+
+        chosen.__qualname__ = f"chosen{kernel.__name__}"  # Machine code from the disk is linked by name.
+        return chosen
+
+    options = {"forceinline": True, "error_model": "numpy", "_nrt": False}
+    overload(either, jit_options=options, strict=False)(choose)
+    return cast(Function, either)
 
 
 def in_python(kernel: Function) -> Function:

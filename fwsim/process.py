@@ -7,7 +7,6 @@ the slot that starts there, whichever process runs first, and looking ahead neve
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -15,8 +14,19 @@ from simpy.events import EventPriority
 
 from fwsim.errors import InputError
 from fwsim.jit import Records, entry_point
-from fwsim.model.limits import NEVER, ROUNDING
-from fwsim.model.records import Books, Event, books_of, broken_assumption, new_unit, rpm_at, soc_at, warn_once
+from fwsim.model.limits import NEVER
+from fwsim.model.records import (
+    Books,
+    Event,
+    books_of,
+    broken_assumption,
+    new_unit,
+    rpm_at,
+    soc_at,
+    take_state,
+    warn_once,
+)
+from fwsim.model.records import FlywheelState as FlywheelState
 from fwsim.model.slot import KINDS, step_one, step_part
 from fwsim.model.spec import FlywheelSpec
 
@@ -68,14 +78,6 @@ class SlotProcess(ABC):
         """Solve the slot that has ended, and open the next."""
 
 
-class FlywheelState(NamedTuple):
-    """All that a flywheel carries from one instant to the next. It holds for any slot length."""
-
-    energy_kwh: float
-    memory_kw: float
-    command_kw: float
-
-
 class Flywheel(SlotProcess):
     """A flywheel as a SimPy process, with time in seconds. Its slots start at `env.now`.
 
@@ -108,7 +110,7 @@ class Flywheel(SlotProcess):
         self._bytes, self._spare_bytes = self._unit.view(np.uint8), self._spare.view(np.uint8)
         self.env, slot_s = env, float(self._unit["slot_s"][0])
         if state is not None:
-            self._restore(state)
+            self._command_kw = self._next_command_kw = self._checked(take_state(self._unit, state))
         warn_once([broken_assumption(spec, slot_s, method)])
         super().__init__(env, slot_s)  # Last, so that a refused wheel leaves no process behind.
 
@@ -188,19 +190,6 @@ class Flywheel(SlotProcess):
         """The state at `env.now`, as three plain numbers."""
         unit = self._now()[0]
         return FlywheelState(float(unit["energy_kwh"]), float(unit["memory_kw"]), self._next_command_kw)
-
-    def _restore(self, state: FlywheelState) -> None:
-        try:
-            energy, memory, command = map(float, state)
-        except (TypeError, ValueError):
-            raise InputError(f"state must be the three numbers from save_state(), not {state!r}") from None
-        if not 0 <= energy <= self.spec.energy_max_kwh:
-            raise InputError(f"{state} does not fit a flywheel of {self.spec.energy_max_kwh:g} kWh in all")
-        if not abs(memory) <= self.spec.power_kw * (1 + ROUNDING):
-            raise InputError(f"{state} does not fit a flywheel rated {self.spec.power_kw:g} kW")
-        self._unit["energy_kwh"] = self._unit["start_kwh"] = energy
-        self._unit["memory_kw"] = memory
-        self._command_kw = self._next_command_kw = self._checked(command)
 
     def _checked(self, command_kw: float) -> float:
         try:

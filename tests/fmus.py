@@ -11,6 +11,7 @@ from filelock import FileLock
 from support import shell
 
 import fwsim
+from fwsim.model.spec import CONSTANTS_OF
 
 pytest.importorskip("ziglang")
 fmpy = pytest.importorskip("fmpy")
@@ -59,7 +60,7 @@ def assert_as_simulated(outputs, spec, commands_kw, slot_s, soc=0.5):
 
 
 def parameters_of(spec, soc=0.5):
-    fields = {name: value or 0 for name, value in spec.model_dump().items()}
+    fields = {name: value or 0 for name, value in spec.model_dump(exclude={*CONSTANTS_OF}).items()}
     return {"rated_power_kw": fields.pop("power_kw"), "soc_start": soc, **fields}
 
 
@@ -89,17 +90,17 @@ class Wheel:
             self.fmu.instantiate(logMessage=logger)
         return self
 
-    def enter_initialization(self, start_s=0.0):
+    def enter_initialization(self, start_s=0.0, stop_s=None):
         self.time_s = start_s
         if self.is_fmi2:
-            self.fmu.setupExperiment(startTime=start_s)
+            self.fmu.setupExperiment(startTime=start_s, stopTime=stop_s)
             self.fmu.enterInitializationMode()
         else:
-            self.fmu.enterInitializationMode(startTime=start_s)
+            self.fmu.enterInitializationMode(startTime=start_s, stopTime=stop_s)
 
-    def start(self, start_s=0.0, **parameters):
+    def start(self, start_s=0.0, stop_s=None, **parameters):
         self.set(**parameters)
-        self.enter_initialization(start_s)
+        self.enter_initialization(start_s, stop_s)
         self.fmu.exitInitializationMode()
         return self
 

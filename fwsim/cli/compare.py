@@ -7,6 +7,10 @@ from fwsim.cli import options, requests
 from fwsim.cli.printing import notes, print_json, print_table, progress, say
 
 _GOOD_ENOUGH = 1e-3  # of the capacity
+_ON_CURVES = (
+    "Only exact has the loss curves. The others take the efficiency at the rating and the rate of loss at "
+    "top speed as constant, and so include the error of constant losses."
+)
 _HEADER = (
     "model",
     "from",
@@ -40,9 +44,11 @@ def compare(
     notes(said := notes_on(plan))
     table = [
         _HEADER,
-        *((name, model.source, *_cells(name, result)) for name, model in comparing.MODELS.items()),
+        *((name, model.source, *_cells(name, result)) for name, model in study.models.items()),
     ]
     findings = _findings(result)
+    if comparing.CONSTANT in study.models:
+        findings.insert(0, _ON_CURVES)
     if path:
         page.write_page(
             path,

@@ -39,10 +39,10 @@ def fmu(
     if path.suffix.lower() != ".fmu":
         raise InputError(f"{output}: the name of an FMU must end in .fmu")
     changes = {key: parse_value(value) for key, value in assignments(settings, "--set")}
-    starts = start_values(({} if preset is None else {"preset": preset}) | changes)
-    targets = chosen(platforms or [], version)
+    starts, curves = start_values(({} if preset is None else {"preset": preset}) | changes)
+    targets = chosen(platforms or [])
     if "windows" in targets:
         note("the first build for Windows takes a few minutes, while the compiler builds its C library")
-    write_fmu(path, version, starts, targets)
+    write_fmu(path, version, starts, curves, targets)
     size = f"{starts['rated_power_kw']:,g} kW, {starts['capacity_kwh']:,g} kWh"
     print(as_text(f"{output}: {size}, FMI {version}.0 for {', '.join(targets)}"))

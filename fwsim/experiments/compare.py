@@ -8,7 +8,7 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.jit import Records
 from fwsim.metrics.block import Block
-from fwsim.model.losses import varied
+from fwsim.model.losses import varied, with_constant_losses
 from fwsim.model.paper import bound_kwh
 from fwsim.model.records import broken_assumption, new_unit
 from fwsim.model.spec import FlywheelSpec
@@ -27,14 +27,18 @@ class Model(NamedTuple):
     method: str
     lags: bool = True
     leaks: bool = True
+    curves: bool = False
 
     def simplified(self, spec: FlywheelSpec) -> FlywheelSpec:
+        spec = spec if self.curves else with_constant_losses(spec)
         spec = spec if self.leaks else varied(spec, 1.0, 1.0, endurance=math.inf)
         return spec if self.lags else spec.replace(t_cont_s=0.0)
 
 
+CONSTANT = "constant losses"
 MODELS = {
-    "exact": Model("eq. 3–7", "exact"),
+    "exact": Model("eq. 3–7", "exact", curves=True),
+    CONSTANT: Model("eq. 3–7 as printed", "exact"),
     "slotted": Model("eq. 8–9", "slotted"),
     "approx": Model("appendix", "approx"),
     "truncated": Model("eq. 10", "truncated"),
@@ -51,12 +55,14 @@ class Comparison(Recording):
 
     def __init__(self, plan: Plan, watch: Watch) -> None:
         super().__init__(plan, watch, engine_of(plan).solver)
-        self.courses = {name: Envelope(plan.slots) for name in MODELS}
-        self._models = {
+        has_curves = any(unit.spec.has_curves for unit in plan.units)
+        self.models = {name: model for name, model in MODELS.items() if has_curves or name != CONSTANT}
+        self.courses = {name: Envelope(plan.slots) for name in self.models}
+        self._units = {
             name: [
                 new_unit(model.simplified(u.spec), plan.slot_s, u.table.soc, model.method) for u in plan.units
             ]
-            for name, model in MODELS.items()
+            for name, model in self.models.items()
         }
         self._largest, self._final = dict.fromkeys(MODELS, 0.0), dict.fromkeys(MODELS, 0.0)
         self._largest_kw = np.zeros(len(plan.units))
@@ -70,9 +76,9 @@ class Comparison(Recording):
             name: np.sum(
                 [follow(unit, series)[1] for unit, series in zip(units, commands, strict=True)], axis=0
             )
-            for name, units in self._models.items()
+            for name, units in self._units.items()
         }
-        for name in MODELS:
+        for name in self.models:
             error = energy[name] - energy["exact"]
             self.courses[name].add(np.abs(error))
             self._largest[name], self._final[name] = max(self._largest[name], np.abs(error).max()), error[-1]
@@ -80,7 +86,7 @@ class Comparison(Recording):
 
     def result(self) -> dict[str, Any]:
         plan, plants = self.plan, plants_of(self.figures()).values()
-        specs = [unit.spec for unit in plan.units]
+        specs = [with_constant_losses(unit.spec) for unit in plan.units]
         bounds = (
             bound_kwh(s, kw, plan.slots, plan.slot_s) for s, kw in zip(specs, self._largest_kw, strict=True)
         )
@@ -100,7 +106,7 @@ class Comparison(Recording):
                         broken_assumption(s, plan.slot_s, model.method) for s in specs
                     ),
                 }
-                for name, model in MODELS.items()
+                for name, model in self.models.items()
             },
         }
 

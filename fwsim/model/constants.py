@@ -4,18 +4,17 @@
 has no Python and whose step may change, holds them compiled.
 """
 
-import math
-
-from fwsim.jit import Record, compiled
+from fwsim.jit import Floats, Record, compiled
+from fwsim.model.curves import grid_power_kw, set_curves, standing_rate
 from fwsim.model.limits import ROUNDING
 from fwsim.model.pieces import weights
-from fwsim.model.slot import EXACT, SLOTTED, TRUNCATED
+from fwsim.model.slot import EXACT, SLOTTED, TRUNCATED, reversal_scale
 from fwsim.model.spec import SECONDS_PER_HOUR
 
 
 @compiled
 def set_device(unit: Record, spec: Record) -> None:
-    """`spec` is a `FlywheelSpec`, or a record of its attributes with 0 for None."""
+    """`spec` is a `FlywheelSpec`, or a record of its attributes with 0 for None. Its losses are constant."""
     unit.rating_kw = spec.power_kw
     unit.aux_kw = spec.aux_kw
     unit.capacity_kwh = spec.capacity_kwh
@@ -27,6 +26,18 @@ def set_device(unit: Record, spec: Record) -> None:
     unit.loss_rate = 1 / spec.t_loss_s
     unit.t_cont_s = spec.t_cont_s
     unit.hold_kw = spec.energy_max_kwh * SECONDS_PER_HOUR / (spec.t_loss_s * spec.charge_efficiency)
+
+
+@compiled
+def set_curved_device(unit: Record, spec: Record, efficiency: Floats, standing: Floats) -> None:
+    """After `set_device`, for a `CURVED_UNIT` and the points of its curves."""
+    curves = unit.curves
+    set_curves(curves, spec, efficiency, standing)
+    unit.has_curves, unit.floor_kwh, unit.ceiling_kwh, unit.most_gain_out = 1, 0.0, 0.0, 0.0
+    unit.hold_kw = grid_power_kw(curves, standing_rate(curves, unit.energy_max_kwh))
+    for piece in range(curves.first_charging):
+        power_kw = max(curves.knot_kw[piece], -unit.rating_kw)
+        unit.most_gain_out = max(unit.most_gain_out, curves.gain[piece] + curves.offset[piece] / power_kw)
 
 
 @compiled
@@ -51,9 +62,7 @@ def set_slot(unit: Record, slot_s: float) -> None:
     else:  # Ê leaves out the standing loss within the slot.
         unit.command_s, unit.gap_s, rate = slot_s, unit.lag_s, 0.0
 
-    well_apart = rate * unit.t_cont_s < 0.5 and rate * slot_s < 500
-    unit.reversal_rate = rate
-    unit.reversal_scale = math.exp(-rate * slot_s) / (1 - rate * unit.t_cont_s) if well_apart else 0.0
+    unit.reversal_rate, unit.reversal_scale = rate, reversal_scale(rate, unit.t_cont_s, slot_s)
 
     # Eq. 10 misstates what flows in a slot by up to this much, and so could overlook a limit.
     unseen_kj = 2 * unit.rating_kw * (unit.lag_s - exact.lag_s)

@@ -1,4 +1,4 @@
-"""T_loss from a log of a rotor's speed: drop the false readings, find the coast, and fit it."""
+"""The standing loss from a log of a rotor's speed: drop the false readings, find the coast, and fit it."""
 
 import math
 import warnings
@@ -14,6 +14,7 @@ from scipy.special import exprel
 
 from fwsim.errors import AssumptionWarning, InputError
 from fwsim.jit import Floats
+from fwsim.model.curve_points import MAX_POINTS
 
 _FEWEST_SAMPLES = 8
 # A change of speed is real, not noise, above this many standard deviations.
@@ -24,6 +25,8 @@ _KINK = 2.5
 _WANDER, _CLEAR_FALL = 0.05, 20
 # One time constant will do while its systematic error is below this share of the speed lost.
 _GOOD_ENOUGH = 0.01
+# The speeds of a fitted curve's points rise by about this factor from one to the next.
+_POINT_RATIO = 1.3
 
 
 class SpinDownFit(NamedTuple):
@@ -52,6 +55,23 @@ class SpinDownFit(NamedTuple):
     linear_t_loss_s: float
     linear_rpm_per_s: float
     linear_rms_rpm: float
+
+    def standing_loss_curve(self, inertia_kgm2: float) -> list[tuple[float, float]]:
+        """The fit with both losses, as points of [rpm, kW] for the spec of a rotor with this inertia.
+
+        They span the coast, and lie a little above the fit, since the lines between them sag below it.
+        """
+        if not 0 < inertia_kgm2 < math.inf:
+            raise InputError(f"the inertia must be above 0 kg·m², not {inertia_kgm2:g}")
+        low, high = sorted((self.stop_rpm, self.start_rpm))
+        count = min(math.ceil(math.log(high / low, _POINT_RATIO)) + 1, MAX_POINTS)
+        points_rpm = np.array([float(f"{rpm:.6g}") for rpm in np.geomspace(low, high, count)])
+        rpm = np.geomspace(low, high, 20 * count)
+        slowing = rpm / (2 * self.linear_t_loss_s) + self.linear_rpm_per_s
+        loss_kw = inertia_kgm2 * (math.tau / 60) ** 2 * rpm * slowing / 1000
+        shapes = np.transpose([np.interp(rpm**2, points_rpm**2, one) / loss_kw for one in np.eye(count)])
+        points_kw = np.linalg.lstsq(shapes, np.ones(len(rpm)))[0]
+        return [(rpm, float(f"{kw:.5g}")) for rpm, kw in zip(points_rpm.tolist(), points_kw, strict=True)]
 
 
 class _Decay(NamedTuple):
@@ -95,7 +115,8 @@ def fit_spin_down(
         warnings.warn(
             f"a single time constant describes this coast badly: t_loss_s = {fit.t_loss_s:.4g} s leaves "
             f"{fit.rms_rpm:.3g} rpm rms, against {fit.linear_rms_rpm:.3g} rpm with a loss linear in speed; "
-            "fit only the range of speeds that you will simulate, with --rpm-min and --rpm-max",
+            "use its standing_loss_curve, which --inertia prints, or fit only the range of speeds that you "
+            "will simulate, with --rpm-min and --rpm-max",
             AssumptionWarning,
             stacklevel=2,
         )

@@ -30,7 +30,7 @@ NEVER = -1.0
 ROUNDING = 1e-12
 
 # The lag never quite reaches zero. Below this share of the rating, the rotor counts as coasting.
-_COASTING = 1e-15
+COASTING = 1e-15
 
 
 class Outcome(NamedTuple):
@@ -138,7 +138,7 @@ def through_limits(unit: Record, u: float, span: float) -> Outcome:
         if piece.meets_limit and charging:
             energy, p, full_at, limited = unit.energy_max_kwh, unit.hold_kw, span - left, True
         elif piece.meets_limit:
-            if p < -_COASTING * unit.rating_kw:
+            if p < -COASTING * unit.rating_kw:
                 empty_at = span - left
             energy, p, limited = unit.energy_min_kwh, 0.0, True
     # After a span of many T_loss only rounding is left, and a negative energy would have no speed.

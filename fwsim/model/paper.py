@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fwsim.errors import InputError
 from fwsim.jit import Floats, Records, compiled
 from fwsim.model.pieces import opposite, zero_crossing_s
-from fwsim.model.records import as_commands, check_spec, new_unit
+from fwsim.model.records import as_commands, check_spec, new_unit, refuse_curves
 from fwsim.model.slot import free_slot
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 from fwsim.schema import duration_s
@@ -53,6 +53,8 @@ def slot_energy_kwh(
     "slotted" gives Ē (eq. 9), "approx" the appendix's Ê, and "truncated" the Ê of eq. 10.
     The powers are taken as given, not clipped to the rating.
     """
+    check_spec(spec)
+    refuse_curves(spec, "slot_energy_kwh")
     commands, previous, shape = _pairs(command_kw, previous_kw)
     return _slot_energies(new_unit(spec, slot_s, method=method), commands, previous).reshape(shape)[()]
 
@@ -67,12 +69,18 @@ def change_time_s(spec: FlywheelSpec, command_kw: ArrayLike, previous_kw: ArrayL
 def self_discharge_factor(spec: FlywheelSpec, slot_s: ArrayLike = 1.0) -> Any:
     """Γ = e^(−δ/T_loss): the share of its energy that the rotor keeps over a slot."""
     check_spec(spec)
+    if spec.t_loss_s is None:
+        raise InputError(
+            "with a standing_loss_curve, Γ depends on the charge; linear_model gives it as `keep`"
+        )
     slots = np.array([duration_s(slot, "slot_s") for slot in np.ravel(slot_s).tolist()])
     return np.exp(-slots / spec.t_loss_s).reshape(np.shape(slot_s))[()]
 
 
 def bound_kwh(spec: FlywheelSpec, largest_kw: Any, slots: Any, slot_s: float) -> Any:
     """Result 1 after `slots` slots whose largest command was `largest_kw`."""
+    assert spec.discharge_efficiency
+    assert spec.t_loss_s
     r_max_kw = np.minimum(largest_kw, spec.power_kw) / spec.discharge_efficiency
     return -np.expm1(-(slots + 1) * slot_s / spec.t_loss_s) * r_max_kw * slot_s / SECONDS_PER_HOUR
 
@@ -83,6 +91,7 @@ def error_bound_kwh(spec: FlywheelSpec, command_kw: ArrayLike, slot_s: float = 1
     It bounds the gap between "slotted" and "approx" while no limit is met. It does not cover "truncated".
     """
     check_spec(spec)
+    refuse_curves(spec, "Result 1")
     largest_kw = np.maximum.accumulate(np.abs(as_commands(command_kw)))
     bound: Floats = bound_kwh(
         spec, largest_kw, np.arange(1, len(largest_kw) + 1), duration_s(slot_s, "slot_s")

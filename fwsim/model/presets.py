@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 from pydantic import model_validator
 
 from fwsim.errors import InputError, unknown
-from fwsim.model.spec import FlywheelSpec
+from fwsim.model.curve_points import EfficiencyCurve, StandingLossCurve
+from fwsim.model.spec import CONSTANTS_OF, FlywheelSpec, unreplaced
 from fwsim.schema import Count, Delay, DurationOrInfinite, Number, Schema
 
 
@@ -14,7 +15,7 @@ class Preset(NamedTuple):
     """A device's fields, apart by whether its source gives them."""
 
     source: str
-    sourced: dict[str, float]
+    sourced: dict[str, Any]
     assumed: dict[str, float]
 
 
@@ -35,6 +36,32 @@ PRESETS = {
         "beacon-25, with aux_kw calibrated to the 69–72% that two plants returned in 2018 (US EIA, Form 923)",
         _BEACON.sourced,
         _BEACON.assumed | {"aux_kw": 3},
+    ),
+    "beacon-25-curves": Preset(
+        "beacon-25 with second-hand curves, untuned: a Sinamics S120 converter as simses 2 has it, "
+        "with no loss in the motor; standing loss and auxiliaries from TransiEnt, "
+        "whose authors claim only the order of magnitude",
+        _BEACON.sourced
+        | {
+            "efficiency_curve": (
+                (0.01, 0.593),
+                (0.05, 0.876),
+                (0.1, 0.93),
+                (0.2, 0.959),
+                (0.5, 0.973),
+                (1, 0.973),
+            ),
+            # a·ω + b·ω³ through 408 W at 8,000 rpm and 1,151 W at 16,000.
+            "standing_loss_curve": (
+                (2000, 0.089),
+                (4000, 0.183),
+                (8000, 0.408),
+                (12000, 0.717),
+                (16000, 1.151),
+            ),
+            "aux_kw": 0.25,
+        },
+        {"t_cont_s": 0.1},
     ),
     # Its cycle lasts eight hours, in which a T_loss of 20 h would alone take twice what the source allows.
     "amber-m32": Preset(
@@ -77,6 +104,7 @@ _STANDS_FOR = {
     "round_trip_efficiency": ("charge_efficiency", "discharge_efficiency"),
     "standby_loss_kw": ("t_loss_s",),
     "standby_loss_percent_per_hour": ("t_loss_s",),
+    **CONSTANTS_OF,
 }
 
 
@@ -85,8 +113,8 @@ def preset(name: str, **changes: Any) -> FlywheelSpec:
     if name not in PRESETS:
         raise unknown("preset", name, PRESETS)
     figures: dict[str, Any] = PRESETS[name].sourced | PRESETS[name].assumed
-    fields = FlywheelSpec.from_datasheet(**figures).model_dump()
-    for key in changes:
+    fields = unreplaced(FlywheelSpec.from_datasheet(**figures).model_dump(), changes)
+    for key in changes.keys() - CONSTANTS_OF.keys():
         for field in _STANDS_FOR.get(key, ()):
             fields.pop(field, None)
     return FlywheelSpec.from_datasheet(**(fields | changes))
@@ -108,6 +136,8 @@ class Device(Schema):
     aux_kw: Number | None = None
     rpm_base: Number | None = None
     apparent_kva: Number | None = None
+    efficiency_curve: EfficiencyCurve | None = None
+    standing_loss_curve: StandingLossCurve | None = None
     round_trip_efficiency: Number | None = None
     standby_loss_kw: Number | None = None
     standby_loss_percent_per_hour: Number | None = None

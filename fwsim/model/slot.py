@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from fwsim.jit import Floats, Record, Records, inlined, lean, record_type, within
+from fwsim.jit import Floats, Record, Records, by_field, inlined, lean, record_type, within
+from fwsim.model.curves import CURVES, piece_at, stretch_at, through_curves
 from fwsim.model.limits import NEVER, Outcome, through_limits
 from fwsim.model.pieces import (
     Weights,
@@ -13,9 +14,11 @@ from fwsim.model.pieces import (
     kept_kj,
     opposite,
     power_after,
+    weights,
     weights_given_carry,
     zero_crossing_s,
 )
+from fwsim.model.spec import SECONDS_PER_HOUR
 
 METHODS = ("exact", "slotted", "approx", "truncated")
 EXACT, SLOTTED, APPROX, TRUNCATED = range(4)
@@ -43,8 +46,20 @@ UNIT = record_type(
     times_empty="i8",
 )
 
+CURVED_UNIT = record_type(
+    **{name: UNIT[name] for name in UNIT.names or ()},
+    has_curves="i8",
+    # The stretch of the standing loss curve that the energy is in. `loss_rate` and the weights are its own.
+    **dict.fromkeys(("floor_kwh", "ceiling_kwh", "drain"), "f8"),
+    # The converter's worst, and its books on the rotor's side, which no longer follow from the grid's.
+    **dict.fromkeys(("most_gain_out", "rotor_in_kwh", "rotor_out_kwh"), "f8"),
+    curves=CURVES,
+)
+"""For all the units of an array in which one has curves. Other runs never compile the code for them."""
+
 UNIT_STATE = ("energy_kwh", "memory_kw", "power_kw")
 UNIT_BOOKS = ("start_kwh", "drawn_kj", "delivered_kj", "full_s", "empty_s")
+ALL_BOOKS = (*UNIT_BOOKS, "rotor_in_kwh", "rotor_out_kwh")
 
 
 class FreeSlot(NamedTuple):
@@ -54,6 +69,13 @@ class FreeSlot(NamedTuple):
     drawn_kj: float
     delivered_kj: float
     memory_kw: float
+
+
+@inlined
+def reversal_scale(rate: float, t_cont_s: float, slot_s: float) -> float:
+    """For `_kept_until_zero_kj`, with this rate of loss within the slot."""
+    well_apart = rate * t_cont_s < 0.5 and rate * slot_s < 500
+    return math.exp(-rate * slot_s) / (1 - rate * t_cont_s) if well_apart else 0.0
 
 
 @inlined
@@ -137,8 +159,8 @@ def _step_near_limit(unit: Record, u: float, free: FreeSlot, free_end: float) ->
 
 
 @inlined
-def step(unit: Record, command: float) -> bool:
-    """Advance the unit by one slot (eq. 8). True if it reached a limit: see `log_events`."""
+def _step_on_constants(unit: Record, command: float) -> bool:
+    """Eq. 8."""
     u = allowed_kw(unit, command)
     energy = unit.energy_kwh
     p = unit.memory_kw if unit.t_cont_s > 0 else u
@@ -170,6 +192,107 @@ def step(unit: Record, command: float) -> bool:
 
 
 @lean
+def _part_on_constants(unit: Record, u: float, span_s: float) -> bool:
+    outcome = through_limits(unit, u, span_s)
+    return _book_outcome(unit, outcome, outcome.power_kw)
+
+
+@lean
+def _part_on_curves(unit: Record, u: float, span_s: float) -> bool:
+    if not unit.has_curves:
+        return _part_on_constants(unit, u, span_s)
+    outcome, rotor_in, rotor_out = through_curves(unit, u, span_s)
+    unit.rotor_in_kwh += rotor_in
+    unit.rotor_out_kwh += rotor_out
+    return _book_outcome(unit, outcome, outcome.power_kw)
+
+
+@lean
+def _enter_stretch(unit: Record) -> None:
+    curves = unit.curves
+    stretch = stretch_at(curves, unit.energy_kwh)
+    unit.floor_kwh, unit.ceiling_kwh = curves.level_kwh[stretch], curves.level_kwh[stretch + 1]
+    unit.loss_rate, unit.drain = curves.rate[stretch], curves.drain[stretch]
+    w = weights(unit.loss_rate, unit.t_cont_s, unit.slot_s)
+    unit.leak, unit.command_s, unit.gap_s = w.leak, w.command_s, w.gap_s
+    unit.reversal_rate = unit.loss_rate
+    unit.reversal_scale = reversal_scale(unit.loss_rate, unit.t_cont_s, unit.slot_s)
+
+
+@inlined
+def _book_flow(unit: Record, piece: int, flowed: float, span_s: float) -> None:
+    """Of a time in which the power stays on one piece of the efficiency curve."""
+    converted = unit.curves.gain[piece] * flowed + unit.curves.offset[piece] * span_s
+    if piece >= unit.curves.first_charging:
+        unit.drawn_kj += flowed
+        unit.rotor_in_kwh += converted
+    else:
+        unit.delivered_kj -= flowed
+        unit.rotor_out_kwh -= converted
+
+
+@inlined
+def _free_slot_on_curves(unit: Record, p: float, u: float) -> None:
+    """A slot within one stretch. Each knot that the power passes adds a term, as zero does in case 5."""
+    curves, w = unit.curves, Weights(unit.leak, unit.command_s, unit.gap_s, unit.lag_s, unit.carry)
+    memory, flowed = power_after(w, p, u), flowed_kj(w, p, u, unit.slot_s)
+    piece, way = piece_at(curves, p), 1 if u > p else -1
+    stored = since_s = flowed_before = 0.0
+    while True:
+        knot = curves.knot_kw[piece + (way > 0)]
+        if (memory - knot) * way <= 0:
+            break
+        t = zero_crossing_s(unit.t_cont_s, p - knot, u - knot)
+        flowed_until = u * t + (p - knot) * unit.t_cont_s
+        _book_flow(unit, piece, flowed_until - flowed_before, t - since_s)
+        bend = curves.gain[piece] - curves.gain[piece + way]
+        stored += bend * _kept_until_zero_kj(unit, p - knot, u - knot, t)
+        piece, since_s, flowed_before = piece + way, t, flowed_until
+    _book_flow(unit, piece, flowed - flowed_before, unit.slot_s - since_s)
+    stored += curves.gain[piece] * kept_kj(w, p, u) + (curves.offset[piece] - unit.drain) * w.command_s
+    end = (unit.energy_kwh - w.leak * unit.energy_kwh) + stored
+    unit.energy_kwh, unit.memory_kw = end if end > 1e-200 else 0.0, memory
+    unit.power_kw = flowed / unit.slot_s + unit.aux_kw
+
+
+@lean
+def _step_beside_curves(unit: Record, command: float) -> bool:
+    return _step_on_constants(unit, command)
+
+
+@inlined
+def _step_on_curves(unit: Record, command: float) -> bool:
+    if not unit.has_curves:
+        return _step_beside_curves(unit, command)
+    u, energy = allowed_kw(unit, command), unit.energy_kwh
+    p = unit.memory_kw if unit.t_cont_s > 0 else u
+    if not unit.floor_kwh <= energy < unit.ceiling_kwh:
+        _enter_stretch(unit)
+    if max(energy - unit.energy_min_kwh, p, u) <= 0:
+        p = u = 0.0
+
+    # Most slots provably meet neither a level nor a limit.
+    fall = unit.most_gain_out * min(p, u, 0.0) - (unit.loss_rate * energy + unit.drain)
+    lowest = energy + fall * unit.slot_s - unit.margin_kwh
+    highest = energy + max(p, u, 0.0) * unit.slot_s * (1 / SECONDS_PER_HOUR) + unit.margin_kwh
+    is_empty = energy < unit.energy_min_kwh
+    if (
+        lowest <= unit.floor_kwh
+        or highest >= min(unit.ceiling_kwh, unit.energy_max_kwh)
+        or (is_empty and min(p, u) < 0)
+    ):
+        return _part_on_curves(unit, u, unit.slot_s)
+    unit.empty_s += unit.slot_s * is_empty
+    _free_slot_on_curves(unit, p, u)
+    return False
+
+
+step = by_field("curves", _step_on_curves, _step_on_constants)
+"""Advance a unit by one slot. True if it reached a limit: see `log_events`."""
+_part = by_field("curves", _part_on_curves, _part_on_constants)
+
+
+@lean
 def log_events(unit: Record, index: int, start_s: float, log: Records, logged: int) -> int:
     """Add the arrivals of the unit's last slot to `log`, which has `logged` entries and room for two more."""
     for kind, offset_s in ((FULL, unit.full_at_s), (EMPTY, unit.empty_at_s)):
@@ -195,9 +318,7 @@ def step_one(units: Records, command: float) -> bool:
 @lean
 def step_part(units: Records, command: float, span_s: float) -> bool:
     """The first `span_s` of a single unit's slot. The paper's methods define no inside, so this is exact."""
-    unit = units[0]
-    outcome = through_limits(unit, allowed_kw(unit, command), span_s)
-    return _book_outcome(unit, outcome, outcome.power_kw)
+    return _part(units[0], allowed_kw(units[0], command), span_s)
 
 
 @lean

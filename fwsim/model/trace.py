@@ -11,6 +11,7 @@ from fwsim.jit import Floats, Records
 from fwsim.model.records import (
     Books,
     Event,
+    FlywheelState,
     as_commands,
     books_of,
     broken_assumption,
@@ -18,6 +19,7 @@ from fwsim.model.records import (
     new_unit,
     rpm_at,
     soc_at,
+    take_state,
     warn_once,
 )
 from fwsim.model.slot import EVENT, step_series
@@ -42,6 +44,7 @@ class Trace:
     energy_kwh: Floats
     _unit: Records = field(repr=False)
     _log: Records = field(repr=False)
+    _command_kw: float = field(default=0.0, repr=False)
 
     @cached_property
     def soc(self) -> Floats:
@@ -62,6 +65,12 @@ class Trace:
     def books(self) -> Books:
         """Energy in and out, and the losses, over the whole run."""
         return books_of(self._unit, len(self.power_kw) * self.slot_s)
+
+    @property
+    def state(self) -> FlywheelState:
+        """At the end of the last slot, for `simulate` or a `Flywheel` to go on from."""
+        unit = self._unit[0]
+        return FlywheelState(float(unit["energy_kwh"]), float(unit["memory_kw"]), self._command_kw)
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` with a row for each slot: `time_s`, when it starts, and the four series."""
@@ -96,20 +105,28 @@ def follow(unit: Records, commands: Floats) -> tuple[Floats, Floats, Records]:
 
 
 def simulate(
-    spec: FlywheelSpec, command_kw: ArrayLike, slot_s: float = 1.0, soc: float = 0.5, method: str = "exact"
+    spec: FlywheelSpec,
+    command_kw: ArrayLike,
+    slot_s: float = 1.0,
+    soc: float = 0.5,
+    method: str = "exact",
+    *,
+    state: FlywheelState | None = None,
 ) -> Trace:
-    """Run one flywheel from rest through a series of commands.
+    """Run one flywheel through a series of commands.
 
     Args:
         command_kw: One value a slot, positive to charge. It is clipped to the rating.
         slot_s: The slot length δ.
-        soc: The state of charge at the start.
+        soc: The state of charge at the start, with no power flowing.
         method: "exact", "slotted" (eq. 9), "approx" (Ê of the appendix) or "truncated" (eq. 10).
+        state: From a trace or from `Flywheel.save_state`, to go on from there instead of from `soc`.
     """
     unit = new_unit(spec, slot_s, soc, method)
+    last_kw = 0.0 if state is None else take_state(unit, state)
     unit["times_empty"] = False
     slot_s = float(unit["slot_s"][0])
     commands = as_commands(command_kw)
     warn_once([broken_assumption(spec, slot_s, method)])
     power, energy, log = follow(unit, commands)
-    return Trace(spec, slot_s, power, energy, unit, log)
+    return Trace(spec, slot_s, power, energy, unit, log, float(commands[-1]) if len(commands) else last_kw)

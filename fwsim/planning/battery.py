@@ -2,11 +2,12 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from fwsim.model.spec import FlywheelSpec
+from fwsim.model.curve_points import EfficiencyCurve
+from fwsim.model.spec import CONSTANTS_OF, FlywheelSpec
 from fwsim.schema import SECONDS_IN, Bus, Delay, Efficiency, Fraction, NonNegative, Number, Positive, Schema
 
 # A cycle of depth δ uses up 5.24e-4·δ^2.03 of an NMC cell's life: B. Xu, J. Zhao, T. Zheng, E. Litvinov and
@@ -27,13 +28,24 @@ def _is_a_life(curve: list[tuple[float, float]]) -> list[tuple[float, float]]:
 class BatteryTable(Schema):
     power_kw: Positive
     capacity_kwh: Positive
-    charge_efficiency: Efficiency = 0.95
-    discharge_efficiency: Efficiency = 0.95
+    charge_efficiency: Efficiency | None = 0.95
+    discharge_efficiency: Efficiency | None = 0.95
+    efficiency_curve: EfficiencyCurve | None = None
     self_discharge_percent_per_day: Annotated[NonNegative, Field(lt=100)] = 0.0
     soc: Fraction = 0.5
     split_s: Delay = 60.0
     cycle_life: Annotated[list[tuple[Number, Number]], AfterValidator(_is_a_life)] | None = None
     bus: Bus | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_curve_replaces_the_defaults(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and table.get("efficiency_curve") is not None):
+            return table
+        constants = CONSTANTS_OF["efficiency_curve"]
+        if given := [name for name in constants if table.get(name) is not None]:
+            raise ValueError(f"give efficiency_curve or {given[0]}, not both")
+        return table | dict.fromkeys(constants)
 
     @property
     def life(self) -> list[tuple[float, float]]:
@@ -41,7 +53,13 @@ class BatteryTable(Schema):
 
     def spec(self) -> FlywheelSpec:
         rate = -math.log1p(-self.self_discharge_percent_per_day / 100) / SECONDS_IN["d"]
-        ratings = {"power_kw", "capacity_kwh", "charge_efficiency", "discharge_efficiency"}
+        ratings = {
+            "power_kw",
+            "capacity_kwh",
+            "charge_efficiency",
+            "discharge_efficiency",
+            "efficiency_curve",
+        }
         return FlywheelSpec(
             **self.model_dump(include=ratings),
             rpm_min=0,

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import oracle
 import pytest
-from fmus import FLAGS, OUTPUTS, Wheel, assert_as_simulated, fmpy, parameters_of, shared
+from fmus import FLAGS, OUTPUTS, Wheel, assert_as_simulated, build, fmpy, parameters_of, shared
 from strategies import BEACON
 
 import fwsim
@@ -73,7 +73,7 @@ SPECS = {
     "no loss": SMALL.replace(t_loss_s=math.inf, rpm_min=0),
     "equal time constants": SMALL.replace(t_loss_s=20, t_cont_s=20),
     "base speed and auxiliaries": SMALL.replace(rpm_base=12000, aux_kw=2, discharge_efficiency=0.7),
-    **{name: fwsim.preset(name) for name in PRESETS},
+    **{name: fwsim.preset(name) for name in PRESETS if not fwsim.preset(name).has_curves},
 }
 
 
@@ -97,6 +97,49 @@ def test_steps_of_any_length_give_what_integration_gives(new):
         power_kw, energy_kwh, *_ = wheel.follow(command_kw, steps_s)
         assert energy_kwh[-1] == pytest.approx(expected.energy_kwh[k], abs=1e-9 * SMALL.capacity_kwh)
         assert np.average(power_kw, weights=steps_s) == pytest.approx(expected.power_kw[k], abs=1e-7)
+
+
+def test_loss_curves_are_built_in_and_follow_the_other_parameters(tmp_path):
+    built = build(tmp_path / "curves.fmu", "--preset", "beacon-25-curves", "--set", "count=2")
+    spec = fwsim.preset("beacon-25-curves").scaled(2).replace(power_kw=150, capacity_kwh=5)
+    wheel = Wheel(built).instantiate().start(rated_power_kw=150, capacity_kwh=5)
+    commands_kw = 150 * (noise(200) ** 3).repeat(5)
+    outputs = np.hstack(
+        [wheel.follow(commands_kw[:500], 30), wheel.follow(commands_kw[500:].repeat(2), 15)[:, 1::2]]
+    )
+    trace = fwsim.simulate(spec, commands_kw, 30)
+    assert {event.kind for event in trace.events} == {"full", "empty"}
+    assert outputs[1] == pytest.approx(trace.energy_kwh, abs=1e-9)
+    wheel = Wheel(built).instantiate()
+    with refused(wheel, "t_loss_s must be left alone, as this FMU was built with its standing_loss_curve"):
+        wheel.set(t_loss_s=100)
+
+
+@pytest.mark.parametrize("start_s", [0, 1.7e9])
+def test_steps_reach_the_stop_time_and_do_not_pass_it(new, start_s):
+    wheel = new().start(start_s, start_s + 30)
+    wheel.follow(0, [0.1] * 300)
+    with refused(wheel, "after the stop time"):
+        wheel.step(0.1)
+
+
+@pytest.mark.parametrize(
+    ("start_s", "first_s", "second_s"),
+    [(1.7e9, 1e-3, 1e-3), (1.7e9, 1e-5, 1e-5), (0, 1e-10, 1e-10), (0, 1e-3, 60)],
+)
+@pytest.mark.parametrize("steps", [0, 2], ids=["repeated", "left out"])
+def test_a_short_step_is_neither_repeated_nor_left_out(new, start_s, first_s, second_s, steps):
+    wheel = new().start(start_s)
+    wheel.step(first_s)
+    with refused(wheel, "but the flywheel is at"):
+        wheel.fmu.doStep(start_s + steps * first_s, second_s)
+
+
+def test_a_clock_that_counts_its_steps_passes_at_a_unix_time(new):
+    wheel = new().start(1.7e9)
+    for k in range(2000):
+        wheel.fmu.doStep(1.7e9 + k * 1e-3, 1e-3)
+    assert wheel.get("time") == pytest.approx([1.7e9 + 2], abs=1e-6, rel=0)
 
 
 def test_a_step_of_no_length_changes_nothing(new):
@@ -190,7 +233,7 @@ def test_it_accepts_just_the_parameters_that_a_spec_accepts(new):
     spec = BEACON.replace(rpm_base=9000, apparent_kva=100)
     values = (math.nan, -math.inf, -1, 0, 0.5, 1, 1.01, 99, 100, 101, 8000, 16000, 16001, math.inf)
     wheel = new()
-    for field, value in itertools.product(type(spec).model_fields, values):
+    for field, value in itertools.product(spec.model_dump(exclude_none=True), values):
         name = "rated_power_kw" if field == "power_kw" else field
         wheel.fmu.reset()
         try:
@@ -207,6 +250,7 @@ MISTAKES = {
     "soc is neither an input nor a parameter": lambda w: w.set(soc=1),
     "cannot step before initialization": lambda w: w.fmu.doStep(0, 1),
     "the start time must be a finite number": lambda w: w.start(math.nan),
+    "the stop time must not be before the start time": lambda w: w.start(5, 4),
     "capacity_kwh cannot change after initialization": lambda w: w.start().set(capacity_kwh=3),
     "a step must be finite and at least 0, not -1": lambda w: w.start().step(-1),
     "a step must be finite and at least 0, not nan": lambda w: w.start().step(math.nan),

@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -49,7 +50,6 @@ def test_the_flags_give_the_start_values(tmp_path_factory):
         ("--set power_kw=5 --set rated_power_kw=6", "power_kw is given twice"),
         ("--fmi 1", "--fmi must be 2 or 3, not '1'"),
         ("--platform win", "unknown platform 'win'"),
-        ("--platform macos --platform macos-intel", "FMI 2 has one folder for macos and macos-intel"),
         ("-o wheel.zip", "must end in .fmu"),
         ("-o mine.fmu", "mine.fmu already exists"),
     ],
@@ -103,6 +103,25 @@ def test_the_windows_library_runs_under_wine(tmp_path):
     built = build(tmp_path / "wheel.fmu", "--platform", "windows")
     wine = ENVIRONMENT | {"WINEPREFIX": str(tmp_path / "wine"), "WINEDEBUG": "-all"}
     assert_runs_without_python(built, "windows", tmp_path, "wine", **wine)
+
+
+@pytest.mark.parametrize(
+    ("platforms", "expected"),
+    [
+        ("linux-arm", {"aarch64-linux": "aarch64", "linux64": "aarch64"}),
+        ("linux-arm linux windows", {"aarch64-linux": "aarch64", "linux64": "x86_64", "win64": "x86_64"}),
+        ("macos linux", {"aarch64-darwin": "aarch64", "darwin64": "aarch64", "linux64": "x86_64"}),
+        ("macos-intel macos", {"aarch64-darwin": "aarch64", "darwin64": "x86_64"}),
+    ],
+)
+def test_fmi_2_has_arm_under_its_tuple_and_where_it_is_free_the_short_name(
+    platforms, expected, cli, monkeypatch
+):
+    monkeypatch.setattr("fwsim.interop.fmu.builder._library", lambda _, platform, __: platform.zig_target)
+    cli("fmu", *(f"--platform={name}" for name in platforms.split()))
+    with zipfile.ZipFile("flywheel.fmu") as packed:
+        libraries = {name: packed.read(name).decode() for name in packed.namelist() if "/" in name}
+    assert {name.split("/")[1]: target.split("-")[0] for name, target in libraries.items()} == expected
 
 
 @pytest.mark.long

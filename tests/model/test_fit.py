@@ -1,16 +1,17 @@
 """The spin-down fit, on logs built from known losses and on a measured one."""
 
 import math
-from pathlib import Path
+import tomllib
 
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
+from support import DATA
 
 import fwsim
 
-MEASURED = Path(__file__).parents[3] / "shared" / "data" / "spin_down.txt"
+MEASURED = DATA / "spin_down.txt"
 TIME_S = np.arange(0, 2000, 0.5)
 
 
@@ -116,6 +117,39 @@ def test_the_measured_coast():
     assert (fit.t_loss_s, fit.rms_rpm) == pytest.approx((116, 43), abs=0.5)
     assert fit.linear_rms_rpm == pytest.approx(3.7, abs=0.05)
     assert fit.outliers == 9
+
+
+@pytest.mark.skipif(not MEASURED.exists(), reason="needs ../shared/data")
+def test_the_printed_curve_follows_the_measured_coast_as_the_fit_does(cli):
+    done = cli("fit", MEASURED, "--column", 4, "--time-column", 6, "--time-unit", "ms", "--inertia", 0.8489)
+    spec = fwsim.preset("beacon-25", **tomllib.loads(done.out[done.out.index("[flywheel]") :])["flywheel"])
+    assert spec.energy_max_kwh * 3.6e6 == pytest.approx(
+        0.8489 / 2 * (spec.rpm_max * math.tau / 60) ** 2, 1e-5
+    )
+    rpm, time_ms = np.loadtxt(MEASURED, usecols=(3, 5), unpack=True)
+    coasting = (time_ms >= 147_410) & (time_ms <= 768_000) & (rpm > 0)
+    # The fit is free to choose where it starts, and so is the simulation.
+    simulated = fwsim.simulate(
+        spec.replace(rpm_max=1300, rpm_min=0, capacity_kwh=spec.energy_max_kwh * (1300 / spec.rpm_max) ** 2),
+        np.zeros(7000),
+        0.1,
+        soc=1,
+    ).rpm
+    errors = (
+        np.interp(time_ms[coasting] / 1000 - 147.41 + ahead_s, np.arange(7000) / 10, simulated)
+        - rpm[coasting]
+        for ahead_s in np.arange(10, 30, 0.1)
+    )
+    assert min(np.sqrt(np.mean(error**2)) for error in errors) < 3.7
+
+
+def test_the_curve_of_a_known_coast_is_its_loss():
+    with pytest.warns(fwsim.AssumptionWarning):
+        fit = fwsim.fit_spin_down(TIME_S, noisy(slowed_by(lambda rpm: rpm / 4000 + 3), 1))
+    for rpm, loss_kw in fit.standing_loss_curve(inertia_kgm2=2):
+        assert loss_kw == pytest.approx(2 * (math.tau / 60) ** 2 * rpm * (rpm / 4000 + 3) / 1000, rel=0.01)
+    with pytest.raises(fwsim.InputError, match="inertia must be above 0"):
+        fit.standing_loss_curve(0)
 
 
 @pytest.mark.parametrize(

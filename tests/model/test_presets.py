@@ -1,5 +1,6 @@
 """The presets behave as their sources say."""
 
+import numpy as np
 import pytest
 from cycles import ROUND_TRIPS, full_cycle, on_regulation
 from support import needs_data
@@ -8,14 +9,22 @@ import fwsim
 from fwsim.model.presets import PRESETS
 
 
-# The plant is the same device, and is held to the real plants below.
-@pytest.mark.parametrize("name", sorted(PRESETS.keys() - {"beacon-25-plant"}))
+# The plant is the same device, and is held to the real plants below. Nothing in the curves is tuned.
+@pytest.mark.parametrize("name", sorted(PRESETS.keys() - {"beacon-25-plant", "beacon-25-curves"}))
 def test_a_full_cycle_returns_the_round_trip_of_the_source(name):
     assert ROUND_TRIPS[name].least < full_cycle(fwsim.preset(name)) < ROUND_TRIPS[name].most
 
 
 def test_the_plant_differs_from_the_device_only_in_its_auxiliaries():
     assert fwsim.preset("beacon-25-plant", aux_kw=0) == fwsim.preset("beacon-25")
+
+
+def test_the_curves_are_those_of_their_sources():
+    spec = fwsim.preset("beacon-25-curves")
+    assert [spec.rotor_kw(kw) / kw for kw in (1, 5, 100)] == pytest.approx([0.593, 0.876, 0.973])
+    a, b = np.linalg.solve([[8, 8**3], [16, 16**3]], [0.408, 1.151])
+    for rpm, loss_kw in spec.standing_loss_curve:
+        assert loss_kw == pytest.approx(a * rpm / 1000 + b * (rpm / 1000) ** 3, abs=5e-4)
 
 
 @needs_data

@@ -12,6 +12,7 @@ from fwsim.model.presets import PRESETS, Device
 
 # Power, usable energy and top speed as published; None where the source gives none.
 PUBLISHED = {
+    "beacon-25-curves": (100, 25, 16000),
     "beacon-25": (100, 25, 16000),
     "beacon-25-plant": (100, 25, 16000),
     "amber-m32": (8, 32, None),

@@ -13,21 +13,29 @@ from fwsim.errors import RunError, need_extra
 from fwsim.files import published
 from fwsim.interop.fmu.description import Model, model_description, model_header
 from fwsim.interop.fmu.machine_code import object_file
-from fwsim.interop.fmu.platforms import Platform
+from fwsim.interop.fmu.platforms import Platform, folders_of
+from fwsim.model.curve_points import Points
 
 _SOURCES = Path(__file__).parent
 _FLAGS = ("-shared", "-std=c2x", "-O2", "-s", "-fvisibility=hidden")
 
 
-def write_fmu(path: Path, fmi: int, starts: dict[str, float], platforms: Mapping[str, Platform]) -> None:
+def write_fmu(
+    path: Path,
+    fmi: int,
+    starts: dict[str, float],
+    curves: dict[str, Points],
+    platforms: Mapping[str, Platform],
+) -> None:
     """Write an FMU of version `fmi`, with a library for each of the `platforms`."""
     headers = need_extra("fmu", "fmpy", "building an FMU") / "c-code"
     need_extra("fmu", "ziglang", "building an FMU")  # Now, before the kernels are compiled.
-    model = Model(_identifier(path), fmi, starts)
+    model = Model(_identifier(path), fmi, starts, curves)
     files = {"modelDescription.xml": model_description(model)}
     for platform in platforms.values():
-        name = f"binaries/{platform.folder(fmi)}/{model.identifier}{platform.suffix}"
-        files[name] = _library(model, platform, headers)
+        library = _library(model, platform, headers)
+        for folder in folders_of(platform, platforms.values(), fmi):
+            files[f"binaries/{folder}/{model.identifier}{platform.suffix}"] = library
     with published(path) as draft, zipfile.ZipFile(draft, "w") as packed:
         for name, content in files.items():
             entry = zipfile.ZipInfo(name, time.localtime()[:6])

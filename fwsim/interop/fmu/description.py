@@ -6,8 +6,10 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import fwsim
-from fwsim.interop.fmu.entries import MEMORY, place_of
-from fwsim.interop.fmu.variables import VARIABLES, Variable
+from fwsim.interop.fmu.entries import MEMORY, fixed_memory, place_of
+from fwsim.interop.fmu.variables import VARIABLES, Range, Variable
+from fwsim.model.curve_points import Points
+from fwsim.model.spec import CURVE_OF
 
 _ABOUT = "A flywheel energy store, solved exactly for any step. Positive power is drawn from the grid."
 
@@ -28,16 +30,31 @@ _ABILITIES = {
 
 
 class Model(NamedTuple):
-    """One FMU: its name, its version of the standard, and the start values."""
+    """One FMU: its name, its version of the standard, the start values and the curves."""
 
     identifier: str
     fmi: int
     starts: dict[str, float]
+    curves: dict[str, Points]
+
+    @property
+    def variables(self) -> list[Variable]:
+        """A parameter whose place a curve has taken cannot be changed, since that would do nothing."""
+
+        def fitted(variable: Variable) -> Variable:
+            if (curve := CURVE_OF.get(variable.name)) not in self.curves:
+                return variable
+            start, why = self.starts[variable.name], f"this FMU was built with its {curve}"
+            return variable._replace(
+                description=f"Not used: {why}", allowed=Range(start, start, f"left alone, as {why}")
+            )
+
+        return [*map(fitted, VARIABLES)]
 
     @property
     def token(self) -> str:
         """Ties a description, a library and a saved state together. Equal FMUs have equal tokens."""
-        content = repr((fwsim.__version__, MEMORY.descr, self.fmi, self.starts))
+        content = repr((fwsim.__version__, MEMORY.descr, self.fmi, self.starts, self.curves))
         return f"{{{uuid.uuid5(uuid.NAMESPACE_OID, content)}}}"
 
 
@@ -57,7 +74,7 @@ def model_description(model: Model) -> bytes:
         SubElement(SubElement(units, "Unit", name=name), "BaseUnit", in_si)
     SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
     SubElement(root, "DefaultExperiment", startTime="0", stopTime="3600", stepSize="1")
-    SubElement(root, "ModelVariables").extend(_variable(model, k, v) for k, v in enumerate(VARIABLES))
+    SubElement(root, "ModelVariables").extend(_variable(model, k, v) for k, v in enumerate(model.variables))
     root.append(_structure(model.fmi))
     indent(root)
     return bytes(tostring(root, encoding="UTF-8", xml_declaration=True))
@@ -105,13 +122,14 @@ def model_header(model: Model) -> str:
     lines = [f'#define TOKEN "{model.token}"', f"#define MEMORY_SIZE {MEMORY.itemsize // 8}"]
     lines += [f"#define AT_{variable.name.upper()} {place_of(variable)}" for variable in VARIABLES]
     lines.append("static const Variable VARIABLES[] = {")
-    for variable in VARIABLES:
+    for variable in model.variables:
         name, (low, high, words) = variable.name, variable.allowed
         numbers = ", ".join(_in_c(number) for number in (model.starts.get(name, 0.0), low, high))
         lines.append(
             f'    {{"{name}", {variable.causality.upper()}, AT_{name.upper()}, {numbers}, "{words}"}},'
         )
-    return "\n".join([*lines, "};", ""])
+    fixed = "".join(f"[{place}] = {_in_c(number)}, " for place, number in fixed_memory(model.curves).items())
+    return "\n".join([*lines, "};", f"static const double FIXED[MEMORY_SIZE] = {{{fixed or 0}}};", ""])
 
 
 def _in_c(number: float) -> str:

@@ -43,8 +43,9 @@ fmi3Instance fmi3InstantiateScheduledExecution(fmi3String name, fmi3String token
 
 void fmi3FreeInstance(fmi3Instance c) { free(c); }
 
-fmi3Status fmi3EnterInitializationMode(fmi3Instance c, bool, double, double start, bool, double) {
-    return status(enter_initialization(c) && set_start_time(c, start));
+fmi3Status fmi3EnterInitializationMode(fmi3Instance c, bool, double, double start, bool stop_defined,
+                                       double stop) {
+    return status(enter_initialization(c) && set_times(c, start, stop_defined, stop));
 }
 
 fmi3Status fmi3ExitInitializationMode(fmi3Instance c) { return status(exit_initialization(c)); }

@@ -2,6 +2,7 @@
 
 #include "instance.h"
 
+#include <float.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -76,7 +77,8 @@ Instance *instantiate(const char *name, const char *token, bool co_simulation, v
 
 bool reset(Instance *instance) {
     if (!instance) return false;
-    instance->state = (State){.mode = INSTANTIATED};
+    instance->state = (State){.mode = INSTANTIATED, .stop_time = INFINITY, .last_step = INFINITY};
+    memcpy(instance->state.memory, FIXED, sizeof FIXED);
     for (size_t k = 0; k < VARIABLE_COUNT; k++)
         instance->state.memory[VARIABLES[k].place] = VARIABLES[k].start;
     return true;
@@ -111,10 +113,13 @@ static bool start(Instance *instance) {
     return outputs_are_finite(instance);
 }
 
-bool set_start_time(Instance *instance, double time) {
+bool set_times(Instance *instance, double start, bool stop_defined, double stop) {
     if (!may(instance, BEFORE_STEPPING, "set the start time")) return false;
-    if (!isfinite(time)) return fail(instance, "the start time must be a finite number, not %g", time);
-    instance->state.memory[AT_TIME] = time;
+    if (!isfinite(start)) return fail(instance, "the start time must be a finite number, not %g", start);
+    if (stop_defined && !(stop >= start))
+        return fail(instance, "the stop time must not be before the start time, but is %.15g s", stop);
+    instance->state.memory[AT_TIME] = start;
+    instance->state.stop_time = stop_defined ? stop : INFINITY;
     return true;
 }
 
@@ -130,16 +135,29 @@ bool exit_initialization(Instance *instance) {
     return true;
 }
 
+/* How far an importer's rounding may put a time off: never so far that a whole step could hide in it. */
+static double slack(const State *state, double time, double step) {
+    double shortest = step > 0 && step < state->last_step ? step : state->last_step;
+    double usual = 1e-3 * step + 1e-12 * fabs(time) + 1e-9;
+    return (usual < 0.1 * shortest ? usual : 0.1 * shortest) + 2 * DBL_EPSILON * fabs(time);
+}
+
 bool do_step(Instance *instance, double time, double step) {
     if (!may(instance, STEPPING, "step")) return false;
     double *memory = instance->state.memory;
     if (!isfinite(step) || step < 0)
         return fail(instance, "a step must be finite and at least 0, not %g", step);
-    /* A step that is repeated or left out would falsify the energy. The importer's rounding must pass. */
-    if (!isfinite(time) || fabs(time - memory[AT_TIME]) > 1e-3 * step + 1e-12 * fabs(time) + 1e-9)
+    /* A step that is repeated or left out would falsify the energy. */
+    if (!isfinite(time) || fabs(time - memory[AT_TIME]) > slack(&instance->state, time, step))
         return fail(instance, "the step starts at %.15g s, but the flywheel is at %.15g s", time,
                     memory[AT_TIME]);
-    if (step > 0) fwsim_advance(memory, step);
+    if (time + step - instance->state.stop_time > slack(&instance->state, time + step, step))
+        return fail(instance, "the step ends at %.15g s, after the stop time of %.15g s", time + step,
+                    instance->state.stop_time);
+    if (step > 0) {
+        fwsim_advance(memory, step);
+        instance->state.last_step = step;
+    }
     memory[AT_TIME] = time + step;
     return outputs_are_finite(instance);
 }

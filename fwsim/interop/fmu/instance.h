@@ -15,7 +15,8 @@ typedef struct {
     const char *allowed;
 } Variable;
 
-/* Written for each FMU by description.py: TOKEN, MEMORY_SIZE, VARIABLES, and AT_NAME for each one's place. */
+/* Written for each FMU by description.py: TOKEN, MEMORY_SIZE, VARIABLES, AT_NAME for each one's place,
+   and FIXED, the memory with only the loss curves in it. */
 #include "model.h"
 
 typedef enum { INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, TERMINATED = 8, FAILED = 16 } Mode;
@@ -23,6 +24,7 @@ typedef enum { INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, TERMINATED = 8,
 /* All that changes. It has no pointers, so a copy of its bytes is a saved state. */
 typedef struct {
     uint64_t mode;
+    double stop_time, last_step; /* Each is infinite if there is none. */
     double memory[MEMORY_SIZE]; /* The record MEMORY of entries.py. */
 } State;
 
@@ -44,7 +46,7 @@ bool none_of_this_type(Instance *instance, const char *function, size_t count);
 Instance *instantiate(const char *name, const char *token, bool co_simulation, void (*logger)(void),
                       void *environment);
 bool reset(Instance *instance);
-bool set_start_time(Instance *instance, double time);
+bool set_times(Instance *instance, double start, bool stop_defined, double stop);
 bool enter_initialization(Instance *instance);
 bool exit_initialization(Instance *instance);
 bool do_step(Instance *instance, double time, double step);

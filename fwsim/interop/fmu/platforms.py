@@ -1,21 +1,18 @@
 """The systems and processors that an FMU can be built for."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from fwsim.errors import InputError, unknown
 
 
 class Platform(NamedTuple):
-    fmi3_folder: str
-    fmi2_folder: str
+    tuple_folder: str
+    short_folder: str
     suffix: str
     llvm_triple: str
     zig_target: str
-
-    def folder(self, fmi: int) -> str:
-        return self.fmi2_folder if fmi == 2 else self.fmi3_folder
 
 
 # A library built against glibc 2.17 loads with every later one.
@@ -37,18 +34,27 @@ def this_machine() -> str:
     processor = {"amd64": "x86_64", "arm64": "aarch64"}.get(machine, machine)
     here = f"{processor}-{platform.system().lower()}"
     for name, known in PLATFORMS.items():
-        if known.fmi3_folder == here:
+        if known.tuple_folder == here:
             return name
     raise InputError(f"no FMU can be built for {here}; give --platform, one of {', '.join(PLATFORMS)}")
 
 
-def chosen(names: Sequence[str], fmi: int) -> dict[str, Platform]:
+def chosen(names: Sequence[str]) -> dict[str, Platform]:
     """The platforms of these names, or else this machine's."""
-    owners: dict[str, str] = {}
-    for name in names or [this_machine()]:
+    for name in names:
         if name not in PLATFORMS:
             raise unknown("platform", name, PLATFORMS)
-        owner = owners.setdefault(PLATFORMS[name].folder(fmi), name)
-        if owner != name:
-            raise InputError(f"FMI 2 has one folder for {owner} and {name}; build two FMUs, or use --fmi 3")
-    return {name: PLATFORMS[name] for name in owners.values()}
+    return {name: PLATFORMS[name] for name in names or [this_machine()]}
+
+
+def folders_of(platform: Platform, packed: Iterable[Platform], fmi: int) -> list[str]:
+    """FMI 2.0.5 keeps the short names for x86-64, and has the tuples of FMI 3 for other processors.
+
+    FMPy looks under the short name on ARM too, so that gets a copy unless x86-64 needs it.
+    """
+    if fmi == 3:
+        return [platform.tuple_folder]
+    if platform.tuple_folder.startswith("x86_64"):
+        return [platform.short_folder]
+    taken = any(other.short_folder == platform.short_folder for other in packed if other != platform)
+    return [platform.tuple_folder] if taken else [platform.tuple_folder, platform.short_folder]

@@ -6,7 +6,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fwsim.errors import InputError
+from fwsim.model.curve_points import Points
+from fwsim.model.losses import with_constant_losses
 from fwsim.model.presets import Device
+from fwsim.model.spec import CONSTANTS_OF
 from fwsim.schema import Fraction
 
 _LARGEST = sys.float_info.max
@@ -72,8 +75,8 @@ class _Settings(Device):
     soc: Fraction = 0.5
 
 
-def start_values(settings: Mapping[str, Any]) -> dict[str, float]:
-    """What each input and parameter starts from, for a device described as in a scenario's [flywheel]."""
+def start_values(settings: Mapping[str, Any]) -> tuple[dict[str, float], dict[str, Points]]:
+    """What each input and parameter starts from, and the curves. `settings` are as in a [flywheel]."""
     table: dict[str, Any] = {}
     for given, value in settings.items():
         key = given.removeprefix("flywheel.")
@@ -81,9 +84,11 @@ def start_values(settings: Mapping[str, Any]) -> dict[str, float]:
         if table.setdefault(key, value) is not value:
             raise InputError(f"{key} is given twice, the second time as {given}")
     device = _Settings.parse(table)
-    fields = device.spec().model_dump() | {"soc": device.soc}
-    return {
+    spec = device.spec()
+    fields = with_constant_losses(spec).model_dump() | {"soc": device.soc}
+    starts = {
         name: float(fields[SCENARIO_KEYS.get(name, name)] or 0) if causality == "parameter" else 0.0
         for name, causality, *_ in VARIABLES
         if causality in ("input", "parameter")
     }
+    return starts, {name: points for name in CONSTANTS_OF if (points := getattr(spec, name))}
