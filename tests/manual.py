@@ -10,10 +10,10 @@ from support import ROOT, shell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-# For each picture: its page, the file that the page's examples write, and the first and last part shown.
 # By its bare name, Windows would take the launcher of WSL before the one on the PATH.
 BASH = shutil.which("bash") or "bash"
+
+# For each picture: its page, the file that the page's examples write, and the first and last part shown.
 PICTURES = {
     "five": ("first-study", "five.html", "h1", "#plot-1"),
     "size": ("first-study", "size.html", "h1", "#plot-1"),

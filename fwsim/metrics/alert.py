@@ -59,8 +59,9 @@ class Alerts:
         self._weights = np.array([duty.share for duty in duties])
         self.sides = np.zeros(len(self._marks))
         if len(self.sides):
-            tables = [*(unit.table for unit in plant.units), *filter(None, [plant.table.battery])]
-            self._advance(np.array([[table.soc for table in tables]], float))
+            battery = plant.table.battery
+            socs = [unit.table.soc for unit in plant.units] + ([battery.soc] if battery else [])
+            self._advance(np.array([socs], np.float64))
 
     def shares(self, block: Block) -> Floats:
         """For each of the next slots, the share of the plant that is in alert."""

@@ -200,7 +200,7 @@ class Delivery(Metric):
             figures["full_against_request_s"], figures["empty_against_request_s"] = (
                 self._against * plant.slot_s
             )
-        if sums["declared"]:
+        if sums["declared"] and stack is plant.stack:  # The baseline is the whole plant's.
             figures["declared_kwh"] = sums["declared"] * hours
             figures["declared_missed_kwh"] = sums["declared_missed"] * hours
         if plant.battery and plant.units and stack is plant.stack:

@@ -129,6 +129,9 @@ class Stack:
         """The SoC that leaves the most room for what the services can ask, unless a target is stated."""
         if self.target_soc is not None:
             return float(self.target_soc)
+        due = added((one.calls, (one.reserve_kw or 0.0) * one.lasts_s) for one in self.services)
+        if due.charge and due.discharge:
+            return due.discharge / sum(due)
         return 0.5 if self.may_charge and self.may_discharge else float(self.may_discharge)
 
     def reserve_of(self, service: Service, rating_kw: float, share: float = 1.0) -> float:

@@ -117,6 +117,13 @@ def test_nordic_shifts_add_up_each_in_its_direction(soc, shift_kw):
     assert arrays["control/baseline_kw"][300] == pytest.approx(shift_kw)
 
 
+def test_a_store_that_just_meets_the_energy_rules_comes_to_hold_what_they_need():
+    """20 kWh upward, of which 2.5 minutes of fcr-n may be missing, and 10 downward."""
+    figures, arrays = run([50] * 360, NORDIC, NORDIC_WHEEL | {"soc": 0.4}, slot_s=10)
+    assert 30 * arrays["soc"][-1, 0] == pytest.approx(20, abs=0.1)
+    assert [name for name in figures if name.endswith("declared_kwh")] == ["declared_kwh"]
+
+
 def test_fcr_n_never_takes_the_energy_of_fcr_d():
     """Of 15 kWh, 10 are kept for fcr-d. Alert starts after 25 minutes, and the fade takes 2.5 more."""
     figures, arrays = run([49.9] * 3000, NORDIC, NORDIC_WHEEL)
