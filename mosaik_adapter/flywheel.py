@@ -8,8 +8,8 @@ import simpy
 
 from fwsim.jit import Floats, Records, compiled, entry_point
 from fwsim.model.reactive import each_reactive_within
-from fwsim.model.records import broken_assumption, new_unit, rpm_at, soc_at, warn_once
-from fwsim.model.slot import EVENT, UNIT, soc_of, step_fleet
+from fwsim.model.records import broken_assumption, joined_units, new_unit, rpm_at, soc_at, warn_once
+from fwsim.model.slot import EVENT, soc_of, step_fleet
 from fwsim.model.spec import KW_PER_MW
 from fwsim.planning.scenario import Started
 from fwsim.schema import Duration, whole_slots
@@ -85,7 +85,8 @@ class FlywheelSim(SlotSim):
 
     def _start(self, restored: str | None) -> None:
         warn_once(self._doubts)
-        units = unpacked(restored, UNIT) if restored else np.concatenate(self._created, dtype=UNIT)
+        (units,) = joined_units(self._created)
+        units = unpacked(restored, units.dtype) if restored else units
         self._fleet = Fleet(simpy.Environment(), units, self.first_slot)
         self._usual = np.empty((len(_USUAL_OUTPUTS), len(units)))
         self._read_usual = entry_point(_read_usual, units, self._usual)

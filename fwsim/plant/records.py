@@ -7,8 +7,7 @@ import numpy as np
 
 from fwsim.grid.area import AREA, AREA_STATE, new_area
 from fwsim.jit import Records, State, joined, record_of, record_type, restore
-from fwsim.model.records import new_unit
-from fwsim.model.slot import UNIT, UNIT_BOOKS, UNIT_STATE
+from fwsim.model.records import carried, joined_units, new_unit
 from fwsim.planning.plan import Plan
 from fwsim.plant.dispatch import POOL, POOL_STATE, new_pool
 from fwsim.services.controllers import Control, Controllers, Group
@@ -41,11 +40,11 @@ class Plants:
 
     def __init__(self, plan: Plan) -> None:
         slot_s, area, plants = plan.slot_s, plan.scenario.area, plan.plants
-        self.units = joined(
-            [new_unit(spec, slot_s, one.soc, one.method) for _, spec, one in plan.units], UNIT
-        )
         tables = [plant.table.battery for plant in plants for _ in range(plant.batteries)]
-        self.batteries = joined([new_unit(one.spec(), slot_s, one.soc) for one in tables if one], UNIT)
+        self.units, self.batteries = joined_units(
+            [new_unit(spec, slot_s, one.soc, one.method) for _, spec, one in plan.units],
+            [new_unit(one.spec(), slot_s, one.soc) for one in tables if one],
+        )
         self.areas = joined([new_area(area, slot_s)] * 2 if area else [], AREA)
         self.pools = joined(
             [*self._pools(plan)] if any(one.has_one_controller for one in plants) else [], POOL
@@ -60,8 +59,8 @@ class Plants:
         self.parts = Parts(self.units, self.batteries, self.controllers.control, on_area, compensates)
 
         self.state: State = {
-            "units": self.units[[*UNIT_STATE, *UNIT_BOOKS]],
-            "batteries": self.batteries[[*UNIT_STATE, *UNIT_BOOKS]],
+            "units": carried(self.units),
+            "batteries": carried(self.batteries),
             "pools": self.pools[[*POOL_STATE]],
             "areas": self.areas[[*AREA_STATE]],
             **self.controllers.state,

@@ -8,7 +8,7 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.jit import Records, State
-from fwsim.model.slot import UNIT_BOOKS
+from fwsim.model.slot import ALL_BOOKS
 from fwsim.planning.plan import Plan
 from fwsim.plant.records import Plants
 
@@ -73,7 +73,7 @@ def take_up(state: Mapping[str, Any], plan: Plan, plants: Plants) -> None:
 def _columns(state: State) -> dict[str, Records]:
     columns = {name: part for name, part in state.items() if part.dtype.names is None}
     for name, part in state.items():
-        fields = (field for field in part.dtype.names or () if name not in _STORES or field not in UNIT_BOOKS)
+        fields = (field for field in part.dtype.names or () if name not in _STORES or field not in ALL_BOOKS)
         columns |= {f"{name}.{field}": part[field] for field in fields}
     return columns
 
