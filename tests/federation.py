@@ -75,14 +75,17 @@ class Federation:
         return peer
 
 
-def run_peer(configuration, steps=6, values=None, ending="finish", slow_s=0):
+def run_peer(configuration, steps=6, values=None, ending="finish", slow_s=0, first=None):
     """In each step, print what the plant gave, and publish the next of `values`, or as the `island`.
 
     Each publication has its own list of `values`. None publishes nothing, and so does the end of a list.
+    `first` has what is published in the initializing mode.
     """
     federate = helics.helicsCreateValueFederateFromConfig(json.dumps(configuration))
     publications = {key.rpartition("/")[2]: handle for key, handle in federate.publications.items()}
     print("joined", flush=True)
+    federate.enter_initializing_mode()
+    publish(publications, first or {})
     federate.enter_executing_mode()
     for step in range(steps):
         if step:
@@ -95,14 +98,19 @@ def run_peer(configuration, steps=6, values=None, ending="finish", slow_s=0):
         else:
             answers = {key: series[step] for key, series in values.items() if step < len(series)}
         time.sleep(slow_s if step == 1 else 0)
-        for key, value in answers.items():
-            if value is not None:
-                helics.helicsPublicationPublishDouble(publications[key], value)
+        publish(publications, answers)
     if ending != "finish":
         helics.helicsFederateRequestNextStep(federate)
         print("ending", flush=True)
         end(federate, ending)
     federate.disconnect()
+
+
+def publish(publications, values):
+    by_type = {list: helics.helicsPublicationPublishVector, str: helics.helicsPublicationPublishString}
+    for key, value in values.items():
+        if value is not None:
+            by_type.get(type(value), helics.helicsPublicationPublishDouble)(publications[key], value)
 
 
 def end(federate, how):

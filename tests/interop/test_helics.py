@@ -119,7 +119,9 @@ def test_alone_with_its_own_signal_it_equals_fwsim_run(federation, cli):
     federation.broker(1)
     out = cli(*federation.plant(), "fcr-day", "--duration", "1h", "--step", "15min", "--name", "site/1").out
     fwsim.run("fcr-day", "run.h5", overrides={"duration_s": 3600})
-    assert_same_run(arrays_of("site-1.h5"), arrays_of("run.h5"))
+    ours = arrays_of("site-1.h5")
+    del ours["control/lower_kw"], ours["control/upper_kw"]  # Only a coupled plant may be given limits.
+    assert_same_run(ours, arrays_of("run.h5"))
     assert "The plant delivered" in out
 
 
@@ -148,8 +150,18 @@ def test_units_defaults_sums_and_values_that_have_not_come(federation, cli):
     [
         ([{"key": "x", "unit": "Hz"}], SCHEDULED, "Hz is not convertible to MW"),
         ([{"key": "x", "unit": "kVAR"}], SCHEDULED, "published in kVAR, another kind of power"),
-        ([{"key": "x", "unit": "kW", "type": "string"}], SCHEDULED, "which HELICS does not convert"),
-        ([{"key": "x", "type": "complex"}], SCHEDULED, "must be one real number"),
+        ([{"key": "x", "unit": "Hz", "type": "vector"}], SCHEDULED, "Hz is not convertible to MW"),
+        (
+            [{"key": "x", "unit": "xvar"}],
+            [*MINUTE, "--input", "Q_set=grid/x"],
+            "HELICS cannot convert to MVAR",
+        ),
+        (
+            [{"key": key, "type": "vector", "targets": ["flywheel/P_upper"]} for key in "xy"],
+            MINUTE,
+            "cannot keep the publishers of P_upper apart",
+        ),
+        ([{"key": "x", "type": "complex"}], SCHEDULED, "but must be a double or a double_vector"),
         ([{"key": "y"}], SCHEDULED, "nobody publishes 'grid/x', the source of P_set"),
         ([{"key": "x"}, {"key": "y", "targets": ["flywheel/P_set"]}], SCHEDULED, "P_set has 2 publishers"),
         ([{"key": "x", "targets": ["flywheel/Vm"]}], MINUTE, "Vm has no use here"),
@@ -161,6 +173,134 @@ def test_wrong_wiring_is_refused_before_anything_is_written(federation, cli, her
     federation.peer(gives, READS_P, values={})
     assert message in cli(*federation.plant(), *flags, status=2).err
     assert not list(here.glob("*.h5*"))
+
+
+def with_method(name, method, *targets, **more):
+    return {
+        "key": name,
+        "targets": [f"grid/{t}" for t in targets],
+        "multi_input_handling_method": method,
+    } | more
+
+
+@pytest.mark.parametrize(
+    ("methods", "power_kw", "reactive_kvar"),
+    [
+        (("max", "min"), [0, 90, 400, -300, -300, -300], [0, 0, 9, 9, -40, -40]),
+        (("diff", "average"), [0, -90, 310, -100, -100, -100], [0, 0, 9, 24.5, -35, -35]),
+    ],
+)
+def test_several_publishers_are_combined_as_numbers(federation, cli, methods, power_kw, reactive_kvar):
+    """As text, 90 is more than 400. `kVar` is a unit that HELICS cannot convert."""
+    federation.broker()
+    units = {"a": "MW", "b": "kW", "c": "Mvar", "d": "kVar"}
+    values = {"a": [None, 0.4, -0.4], "b": [90, None, -300], "c": [None, 0.04, -0.04], "d": [9, None, -30]}
+    peer = federation.peer([{"key": k, "unit": u} for k, u in units.items()], {"Q": "kVar"}, values=values)
+    inputs = [with_method("P_set", methods[0], "a", "b"), with_method("Q_set[kVar]", methods[1], "c", "d")]
+    plant = federation.plant(inputs=inputs, publications=[{"key": "Q", "unit": "kVar"}])
+    assert "HELICS converts 'kVar' for no reader" in cli(*plant, *MINUTE, "--count=10", "--hold").err
+    assert steps_kw() == pytest.approx(power_kw)
+    assert [step["Q"] for step in seen_by(peer)] == pytest.approx(reactive_kvar)
+
+
+def test_the_file_means_what_it_means_to_helics(federation, cli):
+    federation.broker()
+    gives = [*X_KW, {"key": "q", "type": "string", "unit": "kvar"}, {"key": "high", "unit": "mw"}]
+    values = {"x": [None, 200], "q": ["3", "0.005 Mvar"]}
+    peer = federation.peer(gives, {"P": "kW", "Q": "kvar"}, values=values)
+    interfaces = {
+        "publications": [{"key": "flywheel/P"}, {"key": "Q", "global": False}],
+        "subscriptions": [{"key": "grid/q", "info": "Q_set"}, {"key": "grid/high", "info": "P_upper"}],
+        "inputs": [
+            {"key": "P_set", "source_publications": ["grid/x"], "default": "250 kW"},
+            {"key": "f", "target": "nobody/f", "flags": ["connection_optional"]},
+        ],
+    }
+    section = {"period": "10 sec", "offset": "0s", "defaultglobal": True, "interfaces": interfaces}
+    err = cli(*federation.plant(helics=section), *MINUTE[2:], "--count=10", "--hold").err
+    assert steps_kw() == pytest.approx([250, 250, 200, 200, 200, 200])
+    seen = seen_by(peer)
+    assert [step["P"] for step in seen] == pytest.approx([0, 250, 250, 200, 200, 200])
+    assert [step["Q"] for step in seen] == pytest.approx([0, 0, 3, 5, 5, 5])
+    assert "P_upper comes in 'mw', which is milliwatt" in err
+
+
+def test_a_misspelt_source_is_found_among_others(federation, cli):
+    federation.broker()
+    federation.peer([*X_KW, {"key": "z", "targets": ["flywheel/P_set"]}], values={})
+    entry = {
+        "key": "P_set",
+        "source_publications": ["grid/x", "grid/y"],
+        "multi_input_handling_method": "sum",
+    }
+    assert "nobody publishes 'grid/y'" in cli(*federation.plant(inputs=[entry]), *MINUTE, status=2).err
+
+
+def test_whole_numbers_in_the_file_reach_helics(federation):
+    """In a process of its own, which loads Numba before HELICS. All its inputs are optional."""
+    federation.broker(1)
+    host, port = federation.address.split(":")
+    settings = {
+        "broker_address": host,
+        "broker_port": int(port),
+        "max_iterations": 7,
+        "connection_optional": 1,
+    }
+    arguments = federation.plant(**settings, subscriptions=[{"key": "nobody/P_set"}])[:3]
+    shell(*FWSIM, *arguments, "fcr-day", "--duration", "60s", "--timeout", "5s")
+    assert len(arrays_of("flywheel.h5")["power_kw"]) == 60
+
+
+def test_the_tightest_of_the_limits_that_have_come_holds(federation, cli):
+    federation.broker()
+    gives = [
+        *X_KW,
+        {"key": "a", "unit": "kW", "targets": ["flywheel/P_upper"]},
+        {"key": "b", "unit": "MW", "targets": ["flywheel/P_upper"]},
+        {"key": "c", "unit": "kW"},
+        {"key": "d", "unit": "W", "type": "vector"},
+    ]
+    values = {
+        "x": [500, None, None, -500],
+        "a": [400, None, -1e49],
+        "b": [None, 0.09],
+        "c": [None, None, None, -300],
+        "d": [None, None, None, None, [-400e3] * 5 + [-100e3] * 4 + [-math.inf]],
+    }
+    federation.peer(gives, first={"x": 500}, values=values)
+    cli(*federation.plant(), *SCHEDULED, "--count=10", "--input=P_lower=grid/c", "--input=P_lower=grid/d")
+    power_kw = arrays_of("flywheel.h5")["power_kw"].ravel()
+    assert power_kw == pytest.approx(
+        [*np.repeat([500, 400, 90, 90, -300], 10), *[-300] * 5, *[-100] * 4, -300]
+    )
+
+
+def test_vectors_equal_the_same_signal_from_a_file(federation, cli, here):
+    frequency_hz = (50 + 0.1 * np.random.default_rng(1).standard_normal(60)).round(3).tolist()
+    (here / "f.csv").write_text("time_s,f_hz\n" + "".join(f"{k},{f}\n" for k, f in enumerate(frequency_hz)))
+    flags = ["--service", "fcr", "--duration", "55s"]  # The last step is cut short.
+    cli("run", *flags, "--frequency", "f.csv", "-o", "file.h5")
+    federation.broker()
+    first, *later = (frequency_hz[k : k + 10] for k in range(0, 60, 10))
+    gives = [{"key": "f", "unit": "Hz", "type": "vector"}]
+    federation.peer(gives, first={"f": first}, values={"f": later})
+    cli(*federation.plant(subscriptions=[{"key": "grid/f", "tolerance": 1e-9}]), *flags, "--step", "10s")
+    ours, theirs = arrays_of("flywheel.h5"), arrays_of("file.h5")
+    assert np.ptp(theirs["power_kw"]) > 10
+    for name in ("power_kw", "soc"):
+        assert np.array_equal(ours[name], theirs[name])
+
+
+def test_vectors_add_up_slot_by_slot_and_must_fit_the_step(federation, cli):
+    federation.broker()
+    gives = [{"key": "a", "unit": "GW", "type": "vector"}, {"key": "b", "unit": "kW", "type": "any"}]
+    values = {"a": [[-k * 1e-6 for k in range(10)], None, None, [0.0]], "b": [None, 100, [20, 40] * 5]}
+    federation.peer(gives, values=values)
+    plant = federation.plant(inputs=[with_method("P_set", "sum", "a", "b", tolerance=1e-12)])
+    err = cli(*plant, *MINUTE, status=2).err
+    assert "P_set has 1 values at 40 s, but the step has 10 slots" in err
+    expected = [0] * 10 + [b - k for bs in ([0] * 10, [100] * 10, [20, 40] * 5) for k, b in enumerate(bs)]
+    assert arrays_of("flywheel.h5.partial")["power_kw"].ravel() == pytest.approx(expected)
 
 
 def test_nan_stops_the_whole_federation(federation, cli):

@@ -1,13 +1,22 @@
 """What `fwsim helics` makes of its configuration, before it calls a broker."""
 
 import json
+import os
 
 import pytest
 from support import ROOT
 
 from fwsim.errors import InputError
+
+pytest.importorskip("helics")
+import helics
+from federation import free_ports
+
 from fwsim.interop.helics.configuration import configure
+from fwsim.interop.helics.dry_run import dry_run
 from fwsim.interop.helics.quantities import INPUTS, OUTPUTS
+
+METHOD = "multi_input_handling_method"
 
 
 def configured(folder, settings, broker=None, flagged=(), encoding="utf-8"):
@@ -40,7 +49,15 @@ def test_comments_spellings_and_unknown_keys_are_as_in_helics(tmp_path, encoding
     assert (configuration.name, configuration.period_s) == ("Süd", 0.5)
     assert configuration.broker == "at tcp://127.0.0.1:1"
     assert (configuration.inputs[0].targets, configuration.inputs[0].scale) == (["a//b"], 1000)
-    assert json.loads(configuration.for_helics(1, 1))["input_delay"] == 2
+    with dry_run({"input_delay": json.loads(configuration.for_helics(1, 1))["input_delay"]}) as alone:
+        assert helics.helicsFederateGetTimeProperty(alone, helics.HELICS_PROPERTY_TIME_INPUT_DELAY) == 2
+
+
+def test_the_environment_is_kept_from_a_dry_run(tmp_path, monkeypatch):
+    address = f"127.0.0.1:{free_ports(2)}"
+    monkeypatch.setenv("HELICS_BROKER_ADDRESS", address)
+    assert configured(tmp_path, {"time_period": "2 minutes"}).period_s == 120
+    assert os.environ["HELICS_BROKER_ADDRESS"] == address
 
 
 def test_flags_take_the_place_of_the_file(tmp_path):
@@ -57,12 +74,23 @@ def test_flags_take_the_place_of_the_file(tmp_path):
         ([], "one JSON object"),
         ({"perod": 60}, "did you mean 'period'"),
         ({"subscription": []}, "did you mean 'subscriptions'"),
-        ({"period": 0}, "period must be a positive"),
+        ({"period": -1}, "period must be a positive"),
         ({"name": 7}, "name must be text"),
         ({"offset": 5}, "leave out the offset"),
         ({"endpoints": [{"name": "e"}]}, "leave out the endpoints"),
         ({"inputs": {"key": "f"}}, "must be a list of objects"),
-        ({"inputs": [{"key": "f", "targets": [1]}]}, "targets must be names"),
+        ({"inputs": [{"key": "f", "targets": [1]}]}, "HELICS refuses .*must be string"),
+        ({"period": "1 fortnight or so"}, "HELICS refuses .*period"),
+        ({"helics": {"time_offset": "5 sec"}}, "leave out the offset"),
+        ({"interfaces": {"endpoints": [{"name": "e"}]}}, "leave out the endpoints"),
+        ({"inputs": [{"key": "f", "source_publicatons": "a"}]}, "did you mean 'sourcepublications'"),
+        ({"inputs": [{"key": "f", "default": "fifty"}]}, "the default of f must be a number"),
+        ({"inputs": [{"key": "f", "default": "50 kW"}]}, "HELICS cannot convert to Hz"),
+        ({"inputs": [{"key": "P_upper", METHOD: "sum"}]}, "'sum' gives no P_upper; choose from min"),
+        *(
+            ({"inputs": [{"key": "P_set", "targets": ["a", "b"], METHOD: name}]}, f"'{name}' gives no P_set")
+            for name in ("vectorize", "and", "or", "summ")
+        ),
         ({"subscriptions": [{"key": "grid/load"}]}, "'grid/load' names none of the plant's quantities"),
         ({"subscriptions": [{"key": "a/f"}, {"key": "b/f"}]}, "f is given more than once"),
         ({"publications": [{"key": "P", "unit": "kWh"}]}, "P cannot be declared in 'kWh'"),
@@ -90,9 +118,6 @@ def test_a_wrong_file_is_refused(tmp_path, settings, message):
     ],
 )
 def test_wrong_flags_are_refused(cli, here, flags, message):
-    pytest.importorskip("helics")
-    from federation import free_ports
-
     (here / "cut.h5.partial").mkdir()
     assert message in cli("helics", "--broker", f"127.0.0.1:{free_ports(2)}", *flags, status=2).err
 

@@ -1,27 +1,33 @@
-"""HELICS's JSON configuration: checked before any broker is called, and completed with defaults.
+"""HELICS's JSON configuration: checked before the federation is called, and completed with defaults.
 
-Whatever is not looked at here goes to HELICS as it was written.
+A dry run tells what HELICS makes of an input or a time. What is not looked at goes to HELICS as written.
 """
 
 import difflib
 import json
 import re
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import helics
+
 from fwsim.errors import InputError, MissingFileError, suggest, unknown
-from fwsim.interop.helics.quantities import INPUTS, OUTPUTS, Quantity, split_unit
+from fwsim.interop.helics.dry_run import Table, dry_run, register_input
+from fwsim.interop.helics.quantities import AMOUNT, INPUTS, OUTPUTS, Quantity, is_invalid, split_unit
 from fwsim.schema import duration_s
 
-Table = dict[str, Any]
-
 _TEXT_OR_COMMENT = re.compile(r'("(?:\\.|[^"\\])*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
-# HELICS passes over a key that it does not know, and without one of these the run would be another.
-_VITAL_KEYS = ("period", "publications", "subscriptions", "inputs", "coretype", "brokeraddress")
 _ADDRESS = re.compile(r"[\w.:/\[\]%-]+")
+_LISTS = ("publications", "subscriptions", "inputs")
+_TARGET_KEYS = [f"{word}{s}" for word in ("target", "sourcetarget", "sourcepublication") for s in ("s", "")]
+# HELICS passes over a key that it does not know, and without one of these the run would be another.
+_VITAL_KEYS = ("period", *_LISTS, "coretype", "brokeraddress")
+_VITAL_INPUT_KEYS = (*_TARGET_KEYS, "default", "unit", "units", "multiinputhandlingmethod")
+_METHODS = ("none", "vectorize", "and", "or", "sum", "diff", "max", "min", "average")  # by HELICS's number
+TIGHTEST = {"P_lower": "max", "P_upper": "min"}
 
 
 class Interface(NamedTuple):
@@ -30,13 +36,22 @@ class Interface(NamedTuple):
     quantity: Quantity
     unit: str
     entry: Table  # for HELICS
-    targets: list[str]
-    optional: bool = False
+    targets: Sequence[str] = ()
+    method: str = "none"  # for several publishers
+    default: float | None = None  # in the plant's unit
 
     @property
     def scale(self) -> float:
         """How many of its unit make one of the plant's."""
         return self.quantity.units[self.unit]
+
+    @property
+    def taps(self) -> list[Table]:
+        """An input without name or unit for each target, where HELICS would mix them up or misread kVar."""
+        if len(self.targets) < 2 and self.quantity.name != "Q_set":
+            return []
+        shared = {k: v for k, v in self.entry.items() if k not in ("key", "unit", "alias", "connections")}
+        return [shared | {"targets": [target]} for target in self.targets]
 
 
 @dataclass(frozen=True)
@@ -45,11 +60,12 @@ class Configuration:
     period_s: float | None
     broker: str  # in words, for messages
     publications: list[Interface]
-    inputs: list[Interface]  # one for each of the `INPUTS`
+    inputs: list[Interface]  # one for each of the `INPUTS`, and perhaps more for a limit
     settings: Table  # all the rest
 
     def for_helics(self, period_s: float, timeout_s: float) -> str:
-        settings = dict(self.settings)
+        # Once Numba is loaded, HELICS's library on Linux loses whole numbers here, unless they are text.
+        settings: Table = {k: str(v) if type(v) is int else v for k, v in self.settings.items()}
         core_flags = _take(settings, "coreinitstring", "coreinit") or ""
         if "--timeout" not in core_flags:
             core_flags += f" --timeout={round(timeout_s * 1000)}ms"
@@ -60,7 +76,7 @@ class Configuration:
             "coreInitString": core_flags.strip(),
             "log_level": _take(settings, "loglevel") or "no_print",
             "publications": [interface.entry for interface in self.publications],
-            "inputs": [interface.entry for interface in self.inputs],
+            "inputs": [entry for one in self.inputs for entry in (one.entry, *one.taps)],
         }
         return json.dumps(settings)
 
@@ -69,23 +85,32 @@ def configure(
     path: str | None, name: str | None, broker: str | None, subscriptions: Sequence[tuple[str, str]]
 ) -> Configuration:
     """From the file at `path`, if any. `subscriptions` are pairs of a quantity and a publication's name."""
-    flagged = [
-        _input({"info": _flagged(quantity), "target": target}, named=False)
-        for quantity, target in subscriptions
-    ]
+    for quantity, _ in subscriptions:
+        if split_unit(quantity)[0] not in INPUTS:
+            raise unknown("--input", quantity, INPUTS)
     if broker is not None and not _ADDRESS.fullmatch(broker):
         raise InputError(f"--broker takes an address such as 127.0.0.1:23404, not {broker!r}")
     settings = {} if path is None else _read(path)
     try:
-        return _configuration(settings, name, broker, flagged)
+        settings, entries = _flattened(settings)
+        _check_keys(settings, _VITAL_KEYS)
+        if _take(settings, "endpoints"):
+            raise InputError("the plant exchanges values and no messages, so leave out the endpoints")
+        if _take_seconds(settings, "offset"):
+            raise InputError("the plant's steps start at time 0, so leave out the offset")
+        _take(settings, "uninterruptible")
+        named = _take_text(settings, "name")
+        publications = entries["publications"] or [{"key": key, "global": False} for key in OUTPUTS]
+        return Configuration(
+            name=name or named or "flywheel",
+            period_s=_take_seconds(settings, "period") or None,
+            broker=_settle_broker(settings, broker),
+            publications=[_publication(entry) for entry in publications],
+            inputs=_inputs(entries, [{"info": info, "key": key} for info, key in subscriptions]),
+            settings=settings,
+        )
     except InputError as error:
         raise (error if path is None else InputError(f"{path}: {error}")) from None
-
-
-def _flagged(quantity: str) -> str:
-    if split_unit(quantity)[0] not in INPUTS:
-        raise unknown("--input", quantity, INPUTS)
-    return quantity
 
 
 def _read(path: str) -> Table:
@@ -107,46 +132,23 @@ def _read(path: str) -> Table:
     return settings
 
 
-def _configuration(
-    settings: Table, name: str | None, broker: str | None, flagged: list[Interface]
-) -> Configuration:
-    _check_keys(settings)
-    named, period = _take_text(settings, "name"), _take(settings, "period")
-    _take(settings, "uninterruptible")
-    publications = [_publication(entry) for entry in _take_entries(settings, "publications")]
-    inputs = [
-        *(_input(entry, named=False) for entry in _take_entries(settings, "subscriptions")),
-        *(_input(entry, named=True) for entry in _take_entries(settings, "inputs")),
-    ]
-    replaced = {interface.quantity.name for interface in flagged}
-    inputs = [interface for interface in inputs if interface.quantity.name not in replaced] + flagged
-    counts = Counter(interface.quantity.name for interface in inputs)
-    if twice := [quantity for quantity, count in counts.items() if count > 1]:
-        raise InputError(
-            f"{twice[0]} is given more than once; to add publications up, configure one input with "
-            'several "targets" and "multi_input_handling_method": "sum"'
-        )
-    inputs += [_input({"key": key, "global": False}, named=True) for key in INPUTS if key not in counts]
-    return Configuration(
-        name=name or named or "flywheel",
-        period_s=None if period is None else duration_s(period, "period"),
-        broker=_settle_broker(settings, broker),
-        publications=publications or [_publication({"key": key, "global": False}) for key in OUTPUTS],
-        inputs=inputs,
-        settings=settings,
-    )
+def _flattened(section: Table, is_global: bool = False) -> tuple[Table, dict[str, list[Table]]]:
+    """The settings and the `_LISTS` of a section, with those of the sections inside it."""
+    is_global = bool(section.pop("defaultglobal", is_global))
+    entries = {
+        key: [{"global": is_global} | entry for entry in _take_entries(section, key)] for key in _LISTS
+    }
+    for name in ("interfaces", "helics"):
+        if isinstance(section.get(name), dict):
+            settings, more = _flattened(section.pop(name), is_global)
+            section, entries = section | settings, {key: entries[key] + more[key] for key in _LISTS}
+    return section, entries
 
 
-def _check_keys(settings: Table) -> None:
-    for key, value in settings.items():
-        plain = _plain(key)
-        if plain not in _VITAL_KEYS and (near := difflib.get_close_matches(plain, _VITAL_KEYS, 1, 0.8)):
+def _check_keys(table: Table, vital: Sequence[str]) -> None:
+    for key in table:
+        if _plain(key) not in vital and (near := difflib.get_close_matches(_plain(key), vital, 1, 0.8)):
             raise InputError(f"unknown key {key!r}; did you mean {near[0]!r}?")
-        if plain == "endpoints" and value:
-            raise InputError("the plant exchanges values and no messages, so leave out the endpoints")
-        if plain == "offset" and value:
-            raise InputError("the plant's steps start at time 0, so leave out the offset")
-    _take_text(dict(settings), "coreinitstring", "coreinit")
 
 
 def _settle_broker(settings: Table, broker: str | None) -> str:
@@ -154,7 +156,7 @@ def _settle_broker(settings: Table, broker: str | None) -> str:
     own = dict(settings) if broker is None else settings
     address, port = _take(own, "brokeraddress"), _take(own, "brokerport")
     address = _take(own, "broker") or address
-    core_flags = _take(dict(settings), "coreinitstring", "coreinit") or ""
+    core_flags = _take_text(dict(settings), "coreinitstring", "coreinit") or ""
     in_core_flags = re.search(r"--broker_?(address|port)?\b", core_flags, re.IGNORECASE)
     if broker is not None:
         if in_core_flags:
@@ -172,23 +174,64 @@ def _publication(entry: Table) -> Interface:
     if (kind := _take_text(entry, "type") or "double") != "double":
         raise InputError(f"the publication {key!r} is a double, and cannot have the type {kind!r}")
     entry |= {"key": key or quantity.name, "type": kind, "unit": unit, "info": quantity.name}
-    return Interface(quantity, unit, entry, [])
+    return Interface(quantity, unit, entry)
 
 
-def _input(entry: Table, named: bool) -> Interface:
+def _inputs(entries: dict[str, list[Table]], flagged: list[Table]) -> list[Interface]:
+    with dry_run({}) as alone:
+        inputs = [_input(alone, entry, named=False) for entry in entries["subscriptions"]]
+        inputs += [_input(alone, entry, named=True) for entry in entries["inputs"]]
+        replacing = [_input(alone, entry, named=False) for entry in flagged]
+        inputs = [one for one in inputs if all(one.quantity != new.quantity for new in replacing)] + replacing
+        names = [one.quantity.name for one in inputs]
+        inputs += [_input(alone, {"key": key}, named=True) for key in INPUTS if key not in names]
+    for index, name in enumerate(names):
+        if name in names[:index] and name not in TIGHTEST:
+            raise InputError(
+                f"{name} is given more than once; to add publications up, configure one input with "
+                'several "targets" and "multi_input_handling_method": "sum"'
+            )
+        if any(one.entry["key"] == inputs[index].entry["key"] == name for one in inputs[:index]):
+            inputs[index].entry["key"] += f"_{index}"
+    return inputs
+
+
+def _input(alone: Any, entry: Table, named: bool) -> Interface:
     """A subscription becomes a named input too, so that each can be found in the federation's graph."""
+    _check_keys(entry, _VITAL_INPUT_KEYS)
     key = _take_text(entry, "key", "name")
-    targets = _take(entry, "targets", "target", "sourcetargets", "sourcetarget") or []
-    targets = targets if isinstance(targets, list) else [targets]
-    if not all(isinstance(target, str) for target in targets):
-        raise InputError(f"targets must be names of publications, not {targets!r}")
     quantity, unit = _meaning(entry, key, "input" if named else "subscription", INPUTS)
+    default = _default(entry.pop("default", None), quantity, unit)
+    if _take(entry, "optional"):
+        entry["connectionoptional"] = True
+    for spelling in ("target", "sourcetarget"):
+        if isinstance(entry.get(spelling), list):  # HELICS takes a list only under a plural.
+            entry[f"{spelling}s"] = _take(entry, spelling, f"{spelling}s")
+    handle, targets = register_input(alone, entry)
     if not named:
         targets, key = list(dict.fromkeys([*filter(None, [key]), *targets])), None
         entry["global"] = False
-    optional = bool(_take(dict(entry), "optional", "connectionoptional"))
-    entry |= {"key": key or quantity.name, "unit": unit, "info": quantity.name, "targets": targets}
-    return Interface(quantity, unit, entry, targets, optional)
+    number = helics.helicsInputGetOption(handle, helics.HELICS_HANDLE_OPTION_MULTI_INPUT_HANDLING_METHOD)
+    method, name = dict(enumerate(_METHODS)).get(number), quantity.name
+    usable = [TIGHTEST[name]] if name in TIGHTEST else _METHODS[4:]
+    if method not in ("none", *usable) and (method != "vectorize" or name in TIGHTEST or len(targets) > 1):
+        raise InputError(
+            f"the multi_input_handling_method {entry.get('multiinputhandlingmethod')!r} gives no {name}; "
+            f"choose from {', '.join(usable)}"
+        )
+    entry = {k: v for k, v in entry.items() if k not in (*_TARGET_KEYS, "type", "multiinputhandlingmethod")}
+    entry |= {"key": key or name, "unit": unit, "info": name, "targets": targets}
+    if name == "Q_set":  # HELICS would refuse kVar, so here the plant checks the units.
+        entry["ignoreunitmismatch"] = True
+    return Interface(quantity, unit, entry, targets, TIGHTEST.get(name, str(method)), default)
+
+
+def _default(given: Any, quantity: Quantity, unit: str) -> float | None:
+    if given in (None, ""):
+        return None
+    if not (amount := AMOUNT.fullmatch(str(given))):
+        raise InputError(f"the default of {quantity.name} must be a number, as in '250 kW', not {given!r}")
+    return None if is_invalid(float(amount[1])) else float(amount[1]) / quantity.count_of(amount[2] or unit)
 
 
 def _meaning(entry: Table, key: str | None, what: str, known: dict[str, Quantity]) -> tuple[Quantity, str]:
@@ -231,8 +274,19 @@ def _take_text(table: Table, *spellings: str) -> str | None:
     return value
 
 
+def _take_seconds(table: Table, key: str) -> float:
+    """A time as in a scenario, or else as HELICS reads it. It is 0 if there is none."""
+    if not (value := _take(table, key, f"time{key}")):
+        return 0.0
+    with suppress(InputError):
+        return duration_s(value, key)
+    with dry_run({key: value}) as alone:
+        seconds = helics.helicsFederateGetTimeProperty(alone, helics.helicsGetPropertyIndex(key))
+    return duration_s(seconds, key) if seconds else 0.0
+
+
 def _take_entries(table: Table, key: str) -> list[Table]:
     entries = _take(table, key) or []
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(f'{key} must be a list of objects, as in [{{"key": ...}}]')
-    return entries
+    return [{_plain(key): value for key, value in entry.items()} for entry in entries]

@@ -1,15 +1,17 @@
 """One run of the plant in a federation."""
 
 import math
+import warnings
 from collections.abc import Mapping
 
 import helics
 
 from fwsim.errors import InputError
-from fwsim.interop.helics.configuration import Configuration
+from fwsim.interop.helics.configuration import TIGHTEST, Configuration
 from fwsim.interop.helics.link import Link
-from fwsim.interop.helics.subscriptions import Source, connected_sources, refuse_useless
+from fwsim.interop.helics.subscriptions import COMBINE, Source, connected_sources, refuse_useless
 from fwsim.metrics.figure import Figures
+from fwsim.plant.inputs import Values
 from fwsim.schema import whole_slots
 from fwsim.study.coupled_plant import CoupledPlant
 from fwsim.study.watch import Watch, stopping_on_signals
@@ -41,6 +43,11 @@ class Federate:
         for interface in configuration.inputs:
             if interface.targets:
                 refuse_useless(interface, plant.useless)
+        for unit in {"kVar", "kVAr"} & {interface.unit for interface in configuration.publications}:
+            warnings.warn(
+                f"HELICS converts {unit!r} for no reader; publish in 'kvar'",
+                stacklevel=1,
+            )
 
     def run(self, timeout_s: float, watch: Watch) -> Figures:
         """A run that stops early leaves an interrupted archive, and stops the federation."""
@@ -48,7 +55,7 @@ class Federate:
         with stopping_on_signals(watch):
             try:
                 link.join(configuration.for_helics(self.period_s, timeout_s), configuration.broker)
-                sources = connected_sources(link, configuration.inputs, self._plant.useless)
+                sources = list(connected_sources(link, configuration.inputs, self._plant.useless))
                 self._check_signal(sources)
                 self._plant.begin(self._slots, watch)
                 self._step_through(link, sources)
@@ -74,6 +81,17 @@ class Federate:
                 raise InputError(f"{lack}; name its publication with --input {name}=NAME, or give a signal")
             self.remarks.append(f"{lack}, so it was idle")
 
+    def _read(self, sources: list[Source], step: int) -> dict[str, Values]:
+        given: dict[str, Values] = {}
+        left = min(self._step_slots, self._slots - self._plant.slots)
+        for source in sources:
+            if (value := source.read(step, self.period_s, self._step_slots, left)) is not None:
+                again = source.attr in given  # Only a limit can be.
+                given[source.attr] = (
+                    COMBINE[TIGHTEST[source.name]](given[source.attr], value) if again else value
+                )
+        return given
+
     def _step_through(self, link: Link, sources: list[Source]) -> None:
         plant = self._plant
         publications = [
@@ -90,7 +108,7 @@ class Federate:
         for step in range(self.steps):
             if step:
                 link.advance(self.period_s, plant.wait)
-            given = {s.attr: value for s in sources if (value := s.read(step)) is not None}
+            given = self._read(sources, step)
             # In the last step, a partner may have finished its own already.
             if not self._hold and step < self.steps - 1:
                 for source in sources:

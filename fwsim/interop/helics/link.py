@@ -42,7 +42,6 @@ class Link:
         threading.Thread(target=self._work, daemon=True).start()
         # At exit, the library would wait for a federation that is dead.
         atexit.unregister(helics.helicsCloseLibrary)
-        warnings.filterwarnings("ignore", "This function will return a JSON object")
 
     def join(self, configuration: str, broker: str) -> None:
         """Register, and wait until every federate has. `broker` says where that is, for a message."""
@@ -56,7 +55,7 @@ class Link:
         except helics.HelicsException as error:
             if re.search("timed out|unable to connect", str(error), re.IGNORECASE):
                 raise RunError(f"{no_broker}; {advice}") from None
-            raise InputError(f"HELICS refuses the federate: {_reason(error)}") from None
+            raise InputError(f"HELICS refuses the federate: {reason(error)}") from None
         try:
             self._within_timeout(
                 lambda: helics.helicsFederateEnterInitializingMode(self.federate),
@@ -65,8 +64,8 @@ class Link:
             )
         except helics.HelicsException as error:
             if re.search("incompatible unit|mismatched types", str(error)):
-                raise InputError(f"HELICS refuses a connection: {_reason(error)}") from None
-            raise RunError(f"the federation could not start: {_reason(error)}") from None
+                raise InputError(f"HELICS refuses a connection: {reason(error)}") from None
+            raise RunError(f"the federation could not start: {reason(error)}") from None
 
     def start(self) -> None:
         self._while_alive(lambda: helics.helicsFederateEnterExecutingMode(self.federate))
@@ -95,7 +94,7 @@ class Link:
             raise self._failure(error) from None
 
     def query(self, target: str, question: str) -> Any:
-        answer = self._while_alive(lambda: self._query(target, question))
+        answer = self._while_alive(lambda: query(self.federate, target, question))
         if _is_error(answer):
             raise self._failure(f"the query {question!r} of {target!r} got no answer")
         return answer
@@ -113,11 +112,11 @@ class Link:
         with suppress(RunError, Interrupted):
             self._while_alive(lambda: helics.helicsFederateDisconnect(self.federate))
 
-    def abort(self, reason: str) -> None:
+    def abort(self, why: str) -> None:
         """Stop the whole federation, which would otherwise go on with the plant's last values."""
 
         def last_word() -> None:
-            helics.helicsFederateGlobalError(self.federate, helics.HELICS_ERROR_USER_ABORT, reason)
+            helics.helicsFederateGlobalError(self.federate, helics.HELICS_ERROR_USER_ABORT, why)
             helics.helicsFederateDisconnect(self.federate)
 
         if self.federate is not None:
@@ -166,7 +165,7 @@ class Link:
             raise self._failure(error) from None
 
     def _failure(self, error: object) -> RunError:
-        return RunError(f"the federation failed at {self.time_s:.10g} s: {_reason(error)}")
+        return RunError(f"the federation failed at {self.time_s:.10g} s: {reason(error)}")
 
     def _check_states(self, answer: Any) -> None:
         for federate in federates_in(answer) if isinstance(answer, dict) else ():
@@ -185,14 +184,17 @@ class Link:
         return f"the federate {' or '.join(silent)}" if silent else "a part of the federation"
 
     def _ask(self, target: str, question: str) -> Future[Any]:
-        return _aside(lambda: self._query(target, question))
+        return _aside(lambda: query(self.federate, target, question))
 
-    def _query(self, target: str, question: str) -> Any:
-        query = helics.helicsCreateQuery(target, question)
-        try:
-            return helics.helicsQueryExecute(query, self.federate)
-        finally:
-            helics.helicsQueryFree(query)
+
+def query(federate: Any, target: str, question: str, order: Any = helics.HELICS_SEQUENCING_MODE_FAST) -> Any:
+    warnings.filterwarnings("ignore", "This function will return a JSON object")
+    handle = helics.helicsCreateQuery(target, question)
+    try:
+        helics.helicsQuerySetOrdering(handle, order)
+        return helics.helicsQueryExecute(handle, federate)
+    finally:
+        helics.helicsQueryFree(handle)
 
 
 def federates_in(answer: Any) -> Iterator[dict[str, Any]]:
@@ -202,8 +204,8 @@ def federates_in(answer: Any) -> Iterator[dict[str, Any]]:
         yield from federates_in(part)
 
 
-def _answered(query: Future[Any]) -> bool:
-    return query.done() and not query.exception() and not _is_error(query.result())
+def _answered(asked: Future[Any]) -> bool:
+    return asked.done() and not asked.exception() and not _is_error(asked.result())
 
 
 def _is_error(answer: Any) -> bool:
@@ -227,7 +229,7 @@ def _do(result: Future[Any], call: Callable[[], Any]) -> None:
         result.set_exception(error)
 
 
-def _reason(error: object) -> str:
+def reason(error: object) -> str:
     """Without HELICS's numbers for the error and for a core."""
-    reason = re.sub(r"^\[-?\d+\]\s*", "", str(error)).strip() or "no reason was given"
-    return re.sub(r"lost comms with \d+", "a federate or a broker stopped answering", reason)
+    words = re.sub(r"^\[-?\d+\]\s*", "", str(error)).strip() or "no reason was given"
+    return re.sub(r"lost comms with \d+", "a federate or a broker stopped answering", words)
