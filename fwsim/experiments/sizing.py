@@ -213,7 +213,7 @@ def _why_not(sizes: _Sizes, targets: Sequence[Target]) -> Iterator[str]:
             else:
                 stuck.append(target)
                 value, enough = target.shown(largest), sizes.worded(level_from)
-                yield f"{target.figure} levels off at {value}: more than {enough} do not help."
+                yield f"{target.figure} levels off at {value}, and flywheels beyond {enough} do not help."
     if stuck:
         yield from _likely_reasons(sizes, stuck, counts[-1])
 

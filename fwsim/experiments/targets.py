@@ -1,8 +1,9 @@
 """A target on a key figure, such as `availability>=99%`."""
 
+import math
 import operator
 import re
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from fwsim.errors import InputError, unknown
 from fwsim.metrics.figure import SHARE, WEAR, Figures
@@ -51,9 +52,18 @@ class Target(NamedTuple):
             return self.figure
         return f"{self.figure} {self.relation} {self.level:.12g}"
 
+    def _values(self, figures: Figures) -> list[Any]:
+        """A value that misses the level by a rounding error is at it."""
+        return [
+            self.level
+            if isinstance(value, float) and math.isclose(value, self.level, rel_tol=1e-12, abs_tol=1e-12)
+            else value
+            for value in as_list(figures.get(self.figure))
+        ]
+
     def value_in(self, figures: Figures) -> float | None:
         """Of a list, the entry that comes off worst."""
-        values: list[float] = as_list(figures.get(self.figure))
+        values: list[float] = self._values(figures)
         return None if not values or None in values else max(values, key=self.miss)
 
     def miss(self, value: float) -> float:
@@ -67,7 +77,7 @@ class Target(NamedTuple):
 
     def shown(self, figures: Figures) -> str:
         """The figure in words, with more digits where the usual ones would not tell it from the level."""
-        return ", ".join(self._worded(value, figures) for value in as_list(figures.get(self.figure)))
+        return ", ".join(self._worded(value, figures) for value in self._values(figures))
 
     def _worded(self, value: float | None, figures: Figures) -> str:
         text, at_level = (shown(figures | {self.figure: one}, self.figure) for one in (value, self.level))
@@ -75,8 +85,6 @@ class Target(NamedTuple):
             return text
         unit = declared(self.figure).unit
         scale = 100 if unit in (SHARE, WEAR) else 1
-        decimals = next(
-            n for n in range(1, 30) if abs(value - self.level) * scale >= 10.0 ** (1 - n) or n == 29
-        )
+        decimals = max(1 - math.floor(math.log10(abs(value - self.level) * scale)), 1)
         suffix = " s" if unit == "s" else text.lstrip("0123456789,.-")
         return f"{value * scale:,.{decimals}f}{suffix}"

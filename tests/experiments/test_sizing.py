@@ -73,11 +73,15 @@ def test_a_percentage_of_a_figure_that_is_one():
         Target.parse("peak_kw<=80%", known)
 
 
+def test_a_rounding_error_does_not_decide():
+    assert fwsim.size(HOUR, "capacity_kwh=0.3", overrides={"flywheel.capacity_kwh": 0.1}).count == 3
+
+
 def test_a_peak_that_the_lag_lets_pass():
     """Of a jump of 50 kW, the first slot's mean misses 50 kW × 0.7 ms / 1 s."""
     found = fwsim.size(JUMP, "peak_kw<=150")
     assert (found.count, found.table[1][1]) == (None, "150.035 kW")
-    assert "levels off at 150.035 kW: more than 1 do not help" in said(found)
+    assert "levels off at 150.035 kW, and flywheels beyond 1 do not help" in said(found)
     assert "reason is the converters' lag. Without it, peak_kw is 150.0 kW" in said(found)
     assert "With service.compensate_lag = true, peak_kw is 150.0" in said(found)
 
@@ -95,7 +99,7 @@ def test_a_yes_or_no_and_a_list_on_a_site():
 @pytest.mark.parametrize(
     ("target", "most", "words"),
     [
-        ("delivered_kwh>=150", 64, "more than 8 do not help. A likely reason is the reserve"),
+        ("delivered_kwh>=150", 64, "beyond 8 do not help. A likely reason is the reserve"),
         ("delivered_kwh>=90", 4, "50.00 kWh and may still improve"),
         ("rating_kw<=50", 4, "comes closest at 1, with 100.0 kW"),
     ],
