@@ -242,7 +242,8 @@ def without_flags(table: str) -> Iterator[None]:
             r"\1",
             str(error),
         )
-        raise type(error)(text + f", in {table}" * bool(changed)) from None
+        question, newline, answers = text.partition("\n")
+        raise type(error)(question + f", in {table}" * bool(changed) + newline + answers) from None
 
 
 def open_feed(profile: Profile, kind: str = "frequency", seed: int = 0, opened: Opened | None = None) -> Feed:

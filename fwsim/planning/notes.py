@@ -32,7 +32,8 @@ def notes_on(plan: Plan) -> list[str]:
 
 def _on_signals(plan: Plan) -> Iterator[str]:
     feeds, scenario = plan.played, plan.scenario
-    yield from (feed.source.reading() for feed in feeds if isinstance(feed.source, Signal))
+    read = [feed.source for feed in feeds if feed.source.files or feed.data]
+    yield from (source.reading() for source in read if isinstance(source, Signal))
     yield from (note for feed in feeds for note in feed.source.notes)
     yield from plan.grid.notes if plan.grid else ()
     if plan.out_of_step:
@@ -77,8 +78,8 @@ def _skips_rows(plan: Plan) -> bool:
 def _on_services(plant: PlantPlan) -> Iterator[str]:
     stack, rating_kw, reserve_kw = plant.stack, plant.store.power_kw, plant.reserve_kw
     stated = any(one.reserve_kw for one in stack.services)
-    if reserve_kw > rating_kw * (1 + 1e-9):
-        yield f"the reserve of {reserve_kw:g} kW is above the plant's rating of {rating_kw:g} kW"
+    if (called_kw := stack.called_kw(rating_kw)) > rating_kw * (1 + 1e-9):
+        yield f"the reserve of {called_kw:g} kW is above the plant's rating of {rating_kw:g} kW"
     if stack.manages and stack.holds_reserve and not stated:
         share = reserve_kw / rating_kw
         yield f"the reserve is {reserve_kw:g} kW, {share:.0%} of the rating; the rest manages SoC"
