@@ -29,6 +29,7 @@ CORRECTED = {
     "0.1.0/feeder": ["tracking"],
     # Until 0.2, PJM's scores lacked its allowances and its windows. test_figures.py has their right values.
     "0.2.0/regulation": SCORES,
+    "0.2.0/hybrid": SCORES,
 }
 
 pytestmark = pytest.mark.usefixtures("here")
