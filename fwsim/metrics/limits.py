@@ -11,7 +11,7 @@ from fwsim.metrics.block import Block
 from fwsim.metrics.figure import Figure, Figures, Metric, Say, Sentence, declare
 from fwsim.model.spec import SECONDS_PER_HOUR, FlywheelSpec
 
-_SUMS = record_type("limited_slots", "outside_slots", "curtailed", "relief", "outside")  # the last in kW
+_SUMS = record_type("outside_slots", "curtailed", "relief", "outside")  # the last in kW
 # Of the rating: a meter that is no further than this from the range is not timed as outside it.
 _NEAR = 1e-3
 # Of all that the range asked for. A converter's lag lets a little pass whenever the range narrows.
@@ -25,7 +25,6 @@ def _add_slots(sums: Records, block: Block, rating_kw: float, aux_kw: float) -> 
         lower, upper, meter = block.lower_kw[k], block.upper_kw[k], block.meter_kw[k]
         if lower == -math.inf and upper == math.inf:
             continue
-        s.limited_slots += 1
         request, baseline = block.request_kw[k], block.baseline_kw[k]
         wanted = aux_kw + within(request + baseline, rating_kw)
         side = 1.0 if wanted > upper else -1.0
@@ -38,8 +37,6 @@ def _add_slots(sums: Records, block: Block, rating_kw: float, aux_kw: float) -> 
 
 
 class Limits(Metric):
-    """With `only_if_limited`, it gives no figures until a slot has had a range."""
-
     FIGURES = declare(
         "Service",
         curtailed_kwh="Energy held back by limits",
@@ -48,8 +45,8 @@ class Limits(Metric):
         outside_range_s=Figure("Time outside the range", silent_if_zero=True),
     )
 
-    def __init__(self, store: FlywheelSpec, slot_s: float, only_if_limited: bool) -> None:
-        self._store, self._slot_s, self._only_if_limited = store, slot_s, only_if_limited
+    def __init__(self, store: FlywheelSpec, slot_s: float) -> None:
+        self._store, self._slot_s = store, slot_s
         self.state = {"limits": np.zeros(1, _SUMS)}
 
     def add(self, block: Block, first: int) -> None:
@@ -57,8 +54,6 @@ class Limits(Metric):
 
     def values(self) -> Figures:
         sums, hours = self.state["limits"][0], self._slot_s / SECONDS_PER_HOUR
-        if self._only_if_limited and not sums["limited_slots"]:
-            return {}
         return {
             "curtailed_kwh": sums["curtailed"] * hours,
             "relief_kwh": sums["relief"] * hours,

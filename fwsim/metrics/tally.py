@@ -24,7 +24,12 @@ if TYPE_CHECKING:
     from fwsim.planning.plant_plan import PlantPlan, ServicePlan
 
 RUN_FIGURES = declare(
-    service="Service", services="Stacked services", plants="Plants", duration_s="Duration", slots="Slots"
+    service="Service",
+    services="Stacked services",
+    plants="Plants",
+    duration_s="Duration",
+    slots="Slots",
+    out_of_step="Files out of step",
 )
 
 
@@ -92,8 +97,8 @@ class PlantTally:
             sold_kw = min(reserve_kw, rating_kw * (reserve_kw / plant.stack.called_kw(rating_kw)))
             yield Income(one.price, plant.slot_s, sold_kw, delivery)
 
-    def watch_limits(self, only_if_limited: bool) -> None:
-        self._own.metrics.append(Limits(self._plant.store, self._plant.slot_s, only_if_limited))
+    def watch_limits(self) -> None:
+        self._own.metrics.append(Limits(self._plant.store, self._plant.slot_s))
 
     def add(self, whole: Block, block: Block, first: int) -> None:
         """`block` is the plant's part of the `whole`."""
@@ -190,6 +195,8 @@ class Tally:
         figures: Figures = {"duration_s": duration_s, "slots": slots}
         if plan.scenario.plant:
             figures["plants"] = [plant.name for plant in plan.plants]
+        if plan.out_of_step:
+            figures["out_of_step"] = plan.out_of_step
         for plant in self.plants:
             figures |= plant.values(duration_s)
         return figures | self._shared.values()

@@ -42,7 +42,8 @@ class Recording:
         self.writer: Writer | None = None
         self._every = round((plan.scenario.record_every_s or plan.slot_s) / plan.slot_s)
         self._has_limits = bool(plan.scenario.network and plan.scenario.network.limits)
-        self._series = slot_series(plan, self._has_limits or plants is not None)
+        self._series = slot_series(plan, self._has_limits)
+        self._awaits_limits = plants is not None and not self._has_limits
         self._tally, self._flows = self._new_tally(Tally), power_flows(plan, solver)
         self._lateness = Lateness(plan.slot_s, plan.scenario.realtime) if plan.scenario.realtime else None
         self.notes = self._flows.notes if self._flows else []
@@ -62,7 +63,7 @@ class Recording:
         tally = kind(self.plan, self.plants.units, self.plants.batteries)
         if any(one.series.name == "lower_kw" for one in self._series):
             for plant in tally.plants:
-                plant.watch_limits(only_if_limited=not self._has_limits)
+                plant.watch_limits()
         return tally
 
     @property
@@ -180,6 +181,8 @@ class Recording:
             self._take_in(Block.joined(blocks))
 
     def _take_in(self, block: Block) -> None:
+        if self._awaits_limits and (np.isfinite(block.lower_kw).any() or np.isfinite(block.upper_kw).any()):
+            self._begin_limits()
         done, parts = self._taken_in, block.by_plant(self.plan.columns)
         self._state["slots"] += block.slots
         self._tally.add(block, parts, self.plan.first_slot + done)
@@ -196,6 +199,16 @@ class Recording:
         if self._flows:
             converters_kw = np.hstack([part.converters_kw for part in parts])
             self._flows.add(converters_kw, block.reactive_kvar[:, 0], block.load_kw, self._add_grid_rows)
+
+    def _begin_limits(self) -> None:
+        """The first range has come from outside. Its series are NaN until now, as is an open row."""
+        self._awaits_limits, self._series = False, slot_series(self.plan, True)
+        so_far = np.nan if self._taken_in % self._every else 0.0
+        self._state = {name: sums + so_far for name, sums in self._open_rows().items()} | self._state
+        self._tally.plants[0].watch_limits()
+        if self.writer is not None:
+            for series, *_ in self._series:
+                self.writer.declare(series)
 
     def _add_grid_rows(self, rows: Mapping[str, Floats]) -> None:
         if self.writer is not None:

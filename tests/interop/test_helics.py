@@ -120,7 +120,6 @@ def test_alone_with_its_own_signal_it_equals_fwsim_run(federation, cli):
     out = cli(*federation.plant(), "fcr-day", "--duration", "1h", "--step", "15min", "--name", "site/1").out
     fwsim.run("fcr-day", "run.h5", overrides={"duration_s": 3600})
     ours = arrays_of("site-1.h5")
-    del ours["control/lower_kw"], ours["control/upper_kw"]  # Only a coupled plant may be given limits.
     assert_same_run(ours, arrays_of("run.h5"))
     assert "The plant delivered" in out
 

@@ -97,3 +97,15 @@ def test_a_wrong_length_in_a_world_gives_both_lengths():
         feed(world, [[50.0, 50.0]], world.start("Plant", step_size=3).Plant(), "f[Hz]", 3)
         with pytest.raises(fwsim.InputError, match="has 2 values at 0 s, but the span has 3 slots"):
             world.run(6, print_progress=False)
+
+
+def test_an_archive_has_the_range_from_the_first_one_that_comes():
+    with new_world() as world:
+        scenario = {"flywheel": IDEAL, "record_every_s": 2}
+        plant = world.start("Plant").Plant(scenario=scenario, archive="plant.h5")
+        feed(world, [None] * 1025 + [-0.02] * 5, plant, "P_upper[MW]")
+        world.run(1030, print_progress=False)
+    with fwsim.open_archive("plant.h5") as archive:
+        assert np.isnan(archive["control/upper_kw"][:512]).all()
+        assert archive["control/upper_kw"][512:].tolist() == [40, -20, -20]  # The rating stands for no limit.
+        assert archive.figures["relief_kwh"] == pytest.approx(5 * 20 / 3600)
