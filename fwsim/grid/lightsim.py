@@ -1,6 +1,7 @@
 """Power flows by lightsim2grid, on the admittance matrix that pandapower has built."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +52,12 @@ def covered(grid: "Grid") -> Matrices | str:
     if not options_of(plain.net)["ac"] or not has_matrices(plain.net):
         return "pandapower's Newton solver is not used on this network"
     matrices = matrices_of(plain.net, grid.profiles, factors[0])
+    # On a large network, rounding keeps the mismatch above a tenth of the tolerance, and trying costs time.
+    if _Newton(replace(matrices, aims=matrices.aims[:1]), []).solve(nothing, factors).diverged.any():
+        matrices = replace(matrices, aims=matrices.aims[1:])
     found = _Newton(matrices, []).solve(nothing, factors)
+    if found.diverged.any():
+        return f"lightsim2grid does not reach the network's tolerance_mva of {matrices.tolerance_pu:g}"
     if difference := _difference(found, expected, matrices):
         return f"lightsim2grid differs from it on this network, {difference}"
     return matrices
@@ -132,11 +138,13 @@ class _Newton:
                 injected.imag[:, node] -= drawn.imag / matrices.base_kva
         voltages = np.full_like(injected, np.nan)
         compute, solution = self._solver.compute_pf, self._solver.get_V
-        admittance, start, tolerance = matrices.admittance, matrices.voltage, matrices.tolerance_pu / 10
+        admittance, start = matrices.admittance, matrices.voltage
+        tolerances = [aim * matrices.tolerance_pu for aim in matrices.aims]
         for row, powers in enumerate(injected):
-            if compute(admittance, start, powers, *self._roles, _MOST_ITERATIONS, tolerance):
-                voltages[row] = solution()
-            else:
+            for tolerance in tolerances:
+                if compute(admittance, start, powers, *self._roles, _MOST_ITERATIONS, tolerance):
+                    voltages[row] = solution()
+                    break
                 self._prime()
         return self._results(
             voltages, injected.real, _sums(drawn_kva.real) / matrices.base_kva - _sums(own.real)

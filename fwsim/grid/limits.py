@@ -153,4 +153,4 @@ def breach_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
         mark, which = kinds[kind]
         yield mark, f"For {say(f'{kind}_breach_s')} there is a breach {which}: {say(f'{kind}_breach_at')}."
     if not found and not figures.get("diverged_steps"):
-        yield True, "The network stays within its limits."
+        yield True, "The network stays within its limits, to 0.1 points of loading and 0.0001 pu."

@@ -44,6 +44,7 @@ class Matrices:
     lines: Terminals
     trafos: Terminals
     loss_ends: Indices
+    aims: tuple[float, ...] = (0.1, 1.0)  # the shares of the tolerance to try for, one after the other
 
 
 def options_of(net: Any) -> dict[str, Any]:

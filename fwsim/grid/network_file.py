@@ -20,6 +20,25 @@ from fwsim.errors import InputError
 _NUMBER_TYPE = re.compile(r"(u?int|float)(8|16|32|64|)|longdouble|u?longlong|u?intc")
 _COLUMN_TYPE = re.compile(r"(u?int|U?Int|float|Float)(8|16|32|64)|bool|boolean")
 _CHARACTERISTICS = {"Characteristic": Characteristic, "SplineCharacteristic": SplineCharacteristic}
+_HEAD_BYTES = 2**16
+# Each by what its first bytes hold, and with what reads it.
+_OTHER_FORMATS = (
+    (
+        "a MATPOWER case",
+        rb"\AMATLAB|\bmpc\.\w+\s*=|function\s+mpc\b",
+        "pandapower.converter.matpower.from_mpc",
+    ),
+    ("a PYPOWER case", rb"\bppc\[.(bus|baseMVA).\]\s*=", "pandapower.converter.pypower.from_ppc"),
+    (
+        "a workbook",
+        rb"(?s)\A\xd0\xcf\x11\xe0|\APK.*?(xl/|docProps/|Content_Types|spreadsheet)",
+        "pandapower.from_excel",
+    ),
+    ("a pickle", rb"\A\x80[\x02-\x05]", "pandapower.from_pickle if you trust it, as a pickle can run code"),
+    ("an SQLite database", rb"\ASQLite format", "pandapower.from_sqlite"),
+    ("a CIM model", rb"(?s)<rdf:RDF|\APK.*?_EQ\w*\.xml", "pandapower.converter.cim.cim2pp.from_cim.from_cim"),
+    ("a UCTE file", rb"\A##C", "pandapower.converter.ucte.from_ucte.from_ucte"),
+)
 
 
 class _Object(NamedTuple):
@@ -30,8 +49,10 @@ class _Object(NamedTuple):
 
 def read_network(path: Path) -> tuple[Any, list[str]]:
     """The network, and a note on what was left out of it."""
+    content = path.read_bytes()
+    _refuse_other_formats(path, content)
     try:
-        document = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        document = json.loads(content, object_pairs_hook=_without_repeats)
         if not isinstance(document, dict) or document.get("_class") != "pandapowerNet":
             raise InputError("it does not begin as pandapower.to_json writes it")
         return _network(_parsed(document["_object"]))
@@ -48,6 +69,18 @@ def read_network(path: Path) -> tuple[Any, list[str]]:
     ) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} cannot be read as a pandapower network: {cause}") from None
+
+
+def _refuse_other_formats(path: Path, content: bytes) -> None:
+    head = content[:_HEAD_BYTES]
+    if re.match(rb"(\xef\xbb\xbf)?\s*\{", head):
+        return
+    for what, pattern, reader in _OTHER_FORMATS:
+        if re.search(pattern, head):
+            raise InputError(
+                f"{path} is {what}, but network.file takes only the JSON of pandapower.to_json. In Python, "
+                f"read it with {reader}, and pass the result as fwsim.run(..., network=net)"
+            )
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -242,7 +275,16 @@ def _check_tables(net: Any, standard: dict[str, Any]) -> None:
         elif "in_service" in empty or name == "switch":
             if not table.index.is_unique or table.index.dtype.kind not in "iu" or table.index.min() < 0:
                 raise InputError(f"the rows of its {name} table do not each have a number of their own")
-            for column in (column for column in empty.columns if column.split("_")[-1] == "bus"):
-                if len(lost := table.index[~table[column].isin(net.bus.index)]):
-                    bus = table.at[lost[0], column]
-                    raise InputError(f"its {name} {lost[0]} is at bus {bus}, which it does not have")
+            for column in empty.columns:
+                _check_buses(net, name, column)
+
+
+def _check_buses(net: Any, name: str, column: str) -> None:
+    if column == "ref_bus":  # A converter may hold its voltage against a second DC bus, and mostly has none.
+        buses, kind = net[name].get(column, pd.Series()).dropna(), "bus_dc"
+    elif "bus_dc" in column or column.split("_")[-1] == "bus":
+        buses, kind = net[name][column], "bus_dc" if "bus_dc" in column else "bus"
+    else:
+        return
+    if len(lost := buses[~buses.isin(net[kind].index)]):
+        raise InputError(f"its {name} {lost.index[0]} is at {kind} {lost.iloc[0]}, which it does not have")

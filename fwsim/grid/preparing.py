@@ -53,11 +53,13 @@ def _check_numbers(net: Any, name: str, columns: tuple[str, ...]) -> None:
 
 
 def _set_options(net: Any) -> None:
-    # A power flow that starts from the last results would make a resumed run differ in its last digits.
+    # A power flow that starts from the last results would make a resumed run differ in its last digits,
+    # and one that gives only voltages would leave other results as they were.
     net.user_pf_options = {
         option: value
         for option, value in net.user_pf_options.items()
-        if option != "recycle" and not (isinstance(value, str) and value == "results")
+        if option not in ("recycle", "init_results", "only_v_results")
+        and not (isinstance(value, str) and value == "results")
     }
     # The tolerance is per unit, so it is too loose where the base power dwarfs the network.
     size_mw = max(sum(net[table]["p_mw"].abs().sum() for table in (*_POWERS, "gen")), 1.0)

@@ -9,6 +9,7 @@ import numpy as np
 import pandapower
 from pandapower.auxiliary import ControllerNotConverged, LoadflowNotConverged
 from pandapower.control.run_control import ctrl_variables_default, run_control
+from pandapower.results import reset_results
 from pandapower.timeseries.run_time_series import control_time_step, finalize_step
 
 from fwsim.errors import InputError, RunError
@@ -52,6 +53,8 @@ class Runpp:
         for row, drawn in enumerate(drawn_kva):
             if self._grid.profiles:
                 self._grid.profiles.apply(self.net, factors[row])
+            if not self.net.user_pf_options.get("ac", True):
+                reset_results(self.net)  # A DC flow assumes other voltages if it finds earlier results.
             try:
                 with warnings.catch_warnings(), np.errstate(all="ignore"):
                     warnings.simplefilter("ignore")  # A diverging flow warns of overflows on its way.

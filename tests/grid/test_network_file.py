@@ -1,7 +1,9 @@
 """A network file is read as plain data: the same network as pandapower's reader gives, and no import."""
 
 import json
+import re
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +163,75 @@ def test_bad_file(text, change, message):
 def test_a_network_that_is_drawn_at_random_is_the_same_in_every_run():
     settings = NetworkSettings(name="create_kerber_landnetz_kabel_1")
     assert open_grid(settings).net.line.equals(open_grid(settings).net.line)
+
+
+def with_dc_link():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, [0, 0], [1, 2], 30, 0.05, 0.14, 160, 0.6)
+    pp.create_load(net, 2, 10)
+    first, second = (pp.create_bus_dc(net, 110, index=index) for index in (0, 7))
+    pp.create_line_dc_from_parameters(net, first, second, 100, 0.1, 1)
+    converter = {
+        "r_ohm": 0.1,
+        "x_ohm": 5,
+        "r_dc_ohm": 0.15,
+        "control_mode_ac": "q_mvar",
+        "control_value_ac": 0,
+    }
+    pp.create_vsc(net, 1, first, control_mode_dc="vm_pu", control_value_dc=1.02, **converter)
+    pp.create_vsc(net, 2, second, control_mode_dc="p_mw", control_value_dc=5, **converter)
+    return net
+
+
+@pytest.mark.parametrize("ref_bus", ["as created", "absent", 7])
+def test_a_converter_needs_no_reference_bus_and_its_dc_buses_are_checked(ref_bus):
+    net = with_dc_link()
+    if ref_bus == "absent":  # as pandapower 3.0 saves it
+        net.vsc, net.version, net.format_version = net.vsc.drop(columns="ref_bus"), "3.0.0", "3.0.0"
+    elif ref_bus == 7:
+        net.vsc["ref_bus"] = 7
+    text = pp.to_json(net)
+    np.testing.assert_allclose(solved(read(text).net).res_bus.vm_pu, solved(net).res_bus.vm_pu, atol=1e-9)
+    with pytest.raises(fwsim.InputError, match="its line_dc 0 is at bus_dc 1, which it does not have"):
+        read(with_cell(text, "line_dc", "to_bus_dc", 1))
+
+
+def as_mat(net, path):
+    from pandapower.converter.matpower import to_mpc
+
+    to_mpc(net, path, init="flat")
+
+
+def as_workbook(net, path):
+    import zipfile
+
+    with zipfile.ZipFile(path, "w") as book:
+        book.writestr("xl/workbook.xml", "<workbook/>")
+
+
+def as_text(text):
+    return lambda net, path: Path(path).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "what"),
+    [
+        ("case.mat", as_mat, "a MATPOWER case"),
+        ("case.m", as_text("% A case\nfunction mpc = case9\nmpc.version = '2';\n"), "a MATPOWER case"),
+        ("case.py", as_text('def case9():\n    ppc["baseMVA"] = 100.0\n'), "a PYPOWER case"),
+        ("net.xlsx", as_workbook, "a workbook"),
+        ("net.p", pp.to_pickle, "a pickle"),
+        ("net.db", pp.to_sqlite, "an SQLite database"),
+        ("net_EQ.xml", as_text('<?xml version="1.0"?>\n<rdf:RDF>'), "a CIM model"),
+        ("net.uct", as_text("##C 2007.05.01\n##N\n"), "a UCTE file"),
+    ],
+)
+def test_another_format_is_named_with_a_reader_that_exists(name, save, what):
+    save(feeder(), name)
+    Path(name).rename("net.json")
+    with pytest.raises(fwsim.InputError, match=f"is {what}, .*network=net") as refusal:
+        open_grid(NetworkSettings(file="net.json"))
+    module, _, reader = re.search(r"read it with ([\w.]+)", str(refusal.value))[1].rpartition(".")
+    assert callable(getattr(import_module(module), reader))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from network_support import Study, assert_as_pandapower, feeder, solved
+from network_support import Study, assert_as_pandapower, feeder, needs_simbench, solved
 
 import fwsim
 
@@ -62,3 +62,34 @@ def test_voltage_control_finds_a_solution_that_exists_only_with_its_support():
     rows = Study(net, [(1, 200, 0)], curve=[[0.9, -0.6], [1, 0]]).add([95])
     (kvar,) = rows["reactive_kvar"]
     assert kvar == pytest.approx(-1200 * (1 - solved(net, [(1, 95 + 1j * kvar)]).res_bus.vm_pu[1]), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{"ac": False}, {"init_results": True}, {"only_v_results": True}], ids=str
+)
+def test_no_option_makes_a_row_depend_on_the_one_before(options):
+    net = feeder()
+    net.ext_grid.vm_pu = 1.03
+    expected = solved(net, [(4, 50)]) if "ac" not in options else None
+    pp.set_user_pf_options(net, **options)
+    rows = Study(net, [WHEEL], baseline=False).add([50, -80, 50])
+    for row in (0, 2):
+        assert_as_pandapower(rows, row, expected or solved(net, [(4, 50)]))
+
+
+def test_a_tolerance_near_the_rounding_still_has_the_fast_solver():
+    from pandapower.networks import create_cigre_network_mv
+
+    net = create_cigre_network_mv()
+    pp.set_user_pf_options(net, tolerance_mva=2e-12)
+    study = Study(net, [(11, 500, 0)], baseline=False)
+    assert study.flows.notes == []
+    assert_as_pandapower(study.add([300]), 0, solved(net, [(11, 300)]))
+
+
+@needs_simbench
+@pytest.mark.long
+def test_an_extra_high_voltage_network_has_the_fast_solver():
+    study = Study(None, [(10, 500, 0)], simbench="1-EHV-mixed--0-sw", profiles=False)
+    assert study.flows.notes == []
+    assert_as_pandapower(study.add([300]), 0, solved(study.grid.net, [(10, 300)]))
