@@ -1,12 +1,24 @@
 """The range that a network's limits leave, against pandapower's `runpp` at the corners of that range."""
 
+import sys
 from functools import cache
 from itertools import product
 
 import numpy as np
 import pytest
 from network_support import CABLE, feeder, needs_simbench, solved, with_profiles
-from support import IDEAL, assert_identical, interrupted_and_resumed, needs_grid, run_to_arrays, signal_table
+from support import (
+    IDEAL,
+    ROOT,
+    arrays_of,
+    assert_identical,
+    interrupted_and_resumed,
+    needs_grid,
+    run_to_arrays,
+    shell,
+    signal_table,
+    started,
+)
 
 import fwsim
 from fwsim.planning.loading import load_scenario
@@ -14,7 +26,7 @@ from fwsim.planning.plan import make_plan
 from fwsim.plant.on_network import RangeAhead, limits_of
 from fwsim.report.summary import verdict
 
-pytestmark = needs_grid
+pytestmark = [needs_grid, pytest.mark.usefixtures("here")]
 LINES, TRAFOS = {"line_percent": 100}, {"trafo_percent": 100}
 CIGRE = {"name": "create_cigre_network_mv"}
 
@@ -256,6 +268,42 @@ def test_resumed_within_a_network_step_is_identical():
     assert figures["helper.relief_kwh"] > 0
     assert figures | {"notes": []} == resumed_figures | {"notes": []}
     assert_identical(arrays, resumed)
+
+
+@pytest.mark.long
+def test_killed_and_resumed_is_identical(here):
+    crashes = pytest.importorskip("test_crashes")
+    changes = {"duration_s": "12h", "network.step_s": 7}
+    program = (
+        "import fwsim, fwsim.archive.writing.writer as writer; writer.SEAL_EVERY_S = 0.05; "
+        f"fwsim.run('congestion', 'run.h5', overrides={changes})"
+    )
+    with started(sys.executable, "-c", program) as process:
+        crashes.wait_for_segments(process, here / "run.h5", 4)
+    assert not (here / "run.h5").exists()
+    fwsim.run("congestion", "run.h5", overrides=changes, resume=True)
+    fwsim.run("congestion", "whole.h5", overrides=changes)
+    crashes.assert_identical(here / "run.h5", "whole.h5")
+
+
+def test_the_mosaik_engine_has_the_same_ranges():
+    tables = scenario(LINES, [(11, 1000)], [(10, 600)])
+    (_, ours), (figures, theirs) = (
+        run_to_arrays(tables | {"engine": engine}, network=cigre()) for engine in ("simpy", "mosaik")
+    )
+    assert np.array_equal(ours["power_kw"], theirs["power_kw"])
+    assert 99.97 < figures["line_loading_max_percent"] <= 100
+
+
+@pytest.mark.long
+def test_the_script_keeps_a_line_near_its_limit_from_outside():
+    pytest.importorskip("mosaik_csv")
+    shell(sys.executable, ROOT / "scenarios/mosaik_limits.py", 0.6)
+    loading_percent = next(iter(arrays_of("grid.h5").values()))
+    assert 99.9 < loading_percent.max() < 100.6 < loading(cigre(), (10, 300)) - 3
+    with fwsim.open_archive("plant.h5") as run:
+        assert run["control/upper_kw"].min() == pytest.approx(136.29 - 300, abs=5)
+        assert run.figures["relief_kwh"] > 10
 
 
 @pytest.mark.parametrize(
