@@ -133,7 +133,7 @@ class Block(NamedTuple):
             for units, batteries, services, plant in plants
         ]
         parts = zip(*map(_split, self, zip(*picks, strict=True)), strict=True)
-        blocks = [Block(*part, *self[len(part) :]) for part in parts]  # type: ignore[call-arg]
+        blocks = [Block(*part, *self[len(part) :]) for part in parts]
         return [
             block._replace(coverage=self.coverage[:, own].max(axis=1)) if own.stop - own.start > 1 else block
             for block, (_, _, own, _) in zip(blocks, plants, strict=True)
