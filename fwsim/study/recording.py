@@ -181,8 +181,14 @@ class Recording:
             self._take_in(Block.joined(blocks))
 
     def _take_in(self, block: Block) -> None:
-        if self._awaits_limits and (np.isfinite(block.lower_kw).any() or np.isfinite(block.upper_kw).any()):
+        if (
+            self._awaits_limits
+            and (limited := np.isfinite([block.lower_kw, block.upper_kw]).any(axis=0)).any()
+        ):
+            first = int(limited.argmax())
+            self._take_in(block.rows(0, first))
             self._begin_limits()
+            block = block.rows(first, block.slots)
         done, parts = self._taken_in, block.by_plant(self.plan.columns)
         self._state["slots"] += block.slots
         self._tally.add(block, parts, self.plan.first_slot + done)

@@ -106,6 +106,6 @@ def test_an_archive_has_the_range_from_the_first_one_that_comes():
         feed(world, [None] * 1025 + [-0.02] * 5, plant, "P_upper[MW]")
         world.run(1030, print_progress=False)
     with fwsim.open_archive("plant.h5") as archive:
-        assert np.isnan(archive["control/upper_kw"][:512]).all()
-        assert archive["control/upper_kw"][512:].tolist() == [40, -20, -20]  # The rating stands for no limit.
+        assert np.isnan(archive["control/upper_kw"][:513]).all()
+        assert archive["control/upper_kw"][513:].tolist() == [-20, -20]
         assert archive.figures["relief_kwh"] == pytest.approx(5 * 20 / 3600)
