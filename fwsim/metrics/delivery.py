@@ -241,8 +241,6 @@ def _stuck(figures: Mapping[str, Any], say: Say) -> Iterator[str]:
 
 
 def baseline_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
-    if stuck := ", and ".join(_stuck(figures, say)):
-        yield None, f"The plant was {stuck}."
     if figures.get("declared_missed_kwh", 0) > (1 - _GOOD_DELIVERY) * figures.get("declared_kwh", 0):
         text = f"It missed {say('declared_missed_kwh')} of the {say('declared_kwh')}"
         yield False, f"{text} that it had declared as its baseline or schedule."
@@ -251,3 +249,5 @@ def baseline_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]
     ):  # A file may end within a slot.
         text = f"For {say('idle_s')} there was no signal. The service idled, and that time is not judged."
         yield None, text
+    if stuck := ", and ".join(_stuck(figures, say)):
+        yield None, f"The plant was {stuck}."

@@ -65,8 +65,9 @@ class PeakShaving(Service):
         if plant.lags and period_s >= 10 * plant.slot_s:
             yield (
                 "the load jumps from row to row, and the peak counts the part of each jump that passes "
-                f"before the flywheel responds; for the peak of the rows' means, "
-                f"give --set slot_s={period_s:g}, or for a fast inner control, service.compensate_lag=true"
+                "before the flywheel responds; for a fast inner control, give "
+                "--set service.compensate_lag=true, "
+                f"and for the peak of the rows' means, give --set slot_s={period_s:g}"
             )
 
     def constants(self, duty: Duty) -> dict[str, Any]:
