@@ -118,8 +118,15 @@ def _stores(run: Quantities) -> Iterator[Panel]:
 def _grid(run: Quantities) -> Iterator[Panel]:
     if run.plant:
         return
+    limits = run.table.get("network", {}).get("limits", {})
+    for kind, name in (("line", "line"), ("trafo", "transformer")):
+        if limit := limits.get(f"{kind}_percent"):
+            loadings = (
+                run.series(f"grid/{kind}_loading{case}_percent", highest) for case in ("_without", "")
+            )
+            yield Panel(f"Highest loading of any {name}", "%", compared(*loadings), limits=(limit,))
     voltages = compared(run.series("grid/voltage_without_pu", lowest), run.voltage)
-    yield Panel("Lowest voltage of any bus", "pu", voltages)
+    yield Panel("Lowest voltage of any bus", "pu", voltages, limits=tuple(limits.get("voltage_pu", ())[:1]))
     imports = compared(run.series("grid/import_without_kw"), run.series("grid/import_kw"))
     yield Panel("Import of the network", "kW", imports)
 

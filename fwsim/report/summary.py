@@ -32,7 +32,7 @@ _HEADLINES = {
     "export_limit_kw": ("spilled_kwh",),
     "demand_saving": ("billed_peak_kw", "demand_saving"),
     "nadir_without_hz": ("nadir_hz", "zenith_hz"),
-    "voltage_min_pu": ("voltage_min_pu",),
+    "voltage_min_pu": ("voltage_min_pu", "line_loading_max_percent"),
     "battery_wear": ("battery_wear",),
     "net_present_value": ("net_present_value",),
     "loss_kwh": ("loss_kwh",),
@@ -129,7 +129,8 @@ def _declarations(own: Mapping[str, Any]) -> dict[str, Figure]:
     """Of the figures to list. Those of a service that is not registered here go by their names."""
     known, service = catalogue(), own.get("service")
     if own.get("power_rule") == 1:  # The rating alone is no operator's rule, so none is told as met.
-        for name in ("meets_power_rule", *(() if "energy_rule_s" in own else ["eligible_reserve_kw"])):
+        has_others = "meets_energy_rule" in own or "meets_speed_rule" in own
+        for name in ["meets_power_rule"] + ["eligible_reserve_kw"] * (not has_others):
             known[name] = known[name]._replace(section="")
     if service in SERVICES or service is None or "services" in own:
         return known | dict(named(service).FIGURES)

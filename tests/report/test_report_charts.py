@@ -188,6 +188,7 @@ def test_a_schedule_from_a_mosaik_world_is_a_baseline(report):
     simulator.finalize()
     course = report("run.h5")["Course of the run"]
     assert rows(course, "Baseline (declared)").tolist() == [20] * 60
+    assert "Upper limit" not in course.lines
     np.testing.assert_allclose(rows(course, "Answer")[1:], rows(course, "Request")[1:], atol=0.5)
 
 
@@ -363,6 +364,28 @@ def test_the_money_of_a_site_adds_up(report):
     *steps, total = report("run.h5")["The money of a year"].data[0]["x"]
     assert figures["demand_saving"] > 0
     assert sum(steps) == pytest.approx(total) == figures["net_per_year"]
+
+
+@needs_grid
+def test_a_network_with_limits_shows_them_and_each_plants_range(report):
+    figures = fwsim.run("congestion", "run.h5", overrides={"duration_s": 900})
+    charts, arrays = report("run.h5"), arrays_of("run.h5")
+    loading = {line["name"]: line["y"] for line in charts["Course of the run"].data if line["yaxis"] == "y2"}
+    assert loading["Limit"] == [100, 100]
+    assert loading["Without the plant"].max() == figures["line_loading_max_without_percent"]
+    for name in figures["plants"]:
+        upper_kw = rows(charts[f"{name}: Course of the run"], "Upper limit")
+        assert upper_kw.min() < 0
+        assert upper_kw.tolist() == arrays[f"plants/{name}/control/upper_kw"].tolist()
+
+
+def test_stacked_services_each_have_their_request(report, here):
+    """At 49.7 Hz `fcr-n` asks for all its reserve, and `fcr-d` for half."""
+    services = [{"name": "fcr-n", "reserve_kw": 20}, {"name": "fcr-d", "reserve_kw": 30}]
+    signal = signal_table(here, "frequency", [49.7] * 9)
+    fwsim.run({"signal": signal, "service": services, "flywheel": IDEAL}, "run.h5")
+    course = report("run.h5")["Course of the run"]
+    assert [rows(course, name)[0] for name in ("fcr-n", "fcr-d", "Request")] == pytest.approx([-20, -15, -35])
 
 
 def table_rows():
