@@ -50,15 +50,13 @@ class Sizing(Result):
         from fwsim.report.charts import trade_off
 
         answer = None if self.count is None else self.count * self.copies
-        return {
-            f"Trade-off: {target}": trade_off(
-                {row["flywheels"]: target.value_in(row) for row in self.rows},
-                target.figure,
-                target.level,
-                answer,
-            )
-            for target in self.targets
-        }
+        plots = {}
+        for target in self.targets:
+            values = {row["flywheels"]: target.value_in(row) for row in self.rows}
+            plot = plots[f"Trade-off: {target}"] = trade_off(values, target.figure, target.level, answer)
+            if target.yes_or_no:
+                plot.update_yaxes(tickvals=[0, 1], ticktext=["no", "yes"])
+        return plots
 
 
 def size(
