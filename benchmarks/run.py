@@ -50,6 +50,9 @@ def kernel(folder: Path) -> Iterator[Line]:
             timed(partial(lfilter, [1.0], [1.0, -0.9], commands)),
         )
         yield Line(f"`simulate`, {name}, a slot", "first-order `lfilter`", *np.divide(times, SLOTS), limit)
+    specs = (fwsim.preset("beacon-25-curves"), SPEC)
+    times = best(15, *(timed(partial(fwsim.simulate, spec, cases[0][1])) for spec in specs))
+    yield Line(f"`simulate` with both loss curves, {origin}, a slot", "without", *np.divide(times, SLOTS), 4)
 
 
 def process(folder: Path) -> Iterator[Line]:

@@ -1,9 +1,11 @@
 """Measure the model's errors and rewrite the tables of docs/model.md. Exits with 1 if a limit is passed."""
 
+import json
 import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import fwsim
+from fwsim.model.losses import with_constant_losses
+from fwsim.model.presets import Device
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -73,6 +77,17 @@ def losses() -> Iterator[Check]:
         yield Check(f"{what}, 100 slots through both limits", "ODE integration", "that loss", error, 1e-9)
 
 
+def loss_curves() -> Iterator[Check]:
+    reference, errors = json.loads((ROOT / "tests/reference/loss_curves.json").read_text()), []
+    for case, parts in product(reference["cases"], (1, 900)):
+        spec, commands = fwsim.FlywheelSpec(**reference["spec"]), np.repeat(case["command_kw"], parts)
+        trace = fwsim.simulate(spec, commands, case["slot_s"] / parts, case["soc"])
+        error_kwh = np.abs(trace.energy_kwh[parts - 1 :: parts] - case["energy_kwh"]).max()
+        errors.append(error_kwh / (case["conversion_loss_kwh"] + case["standing_loss_kwh"]))
+    what = f"Energy with loss curves, {len(reference['cases'])} runs at two slot lengths"
+    yield Check(what, "ODE integration", max(errors), 1e-3, "the run's whole loss")
+
+
 def slot_length() -> Iterator[Check]:
     commands = noise_kw(96)
     coarse, fine = fwsim.simulate(BEACON, commands, 900), fwsim.simulate(BEACON, commands.repeat(9000), 0.1)
@@ -109,12 +124,27 @@ def plants() -> Iterator[Sequence[str]]:
     # What they drew and lost in MWh, from the US EIA's Form 923 for 2018.
     years = {"Stephentown, measured": (41802, 12828), "Hazle, measured": (52267, 14689)}
     for reserve_mw in (16, 20):
-        for name in ("beacon-25", "beacon-25-plant"):
+        for name in ("beacon-25", "beacon-25-plant", "beacon-25-curves"):
             figures = cycles.on_regulation(name, "365d", reserve_kw=1000 * reserve_mw)
             drawn, delivered = figures["drawn_kwh"] / 1000, figures["delivered_kwh"] / 1000
             years[f"`{name}`, {reserve_mw} MW of reserve"] = (drawn, drawn - delivered)
     for name, (drawn, lost) in years.items():
         yield name, f"{drawn:,.0f}", f"{lost:,.0f}", f"{1 - lost / drawn:.1%}"
+
+
+def with_curves() -> Iterator[Sequence[str]]:
+    curves = {"preset": "beacon-25-curves"}
+    tables = {
+        "`beacon-25`": {"preset": "beacon-25"},
+        "`beacon-25-curves`": curves,
+        "the same, constant at the rating and top speed": curves
+        | with_constant_losses(fwsim.preset(curves["preset"])).model_dump(exclude_none=True),
+    }
+    for name, table in tables.items():
+        figures = cycles.on_containment(table)
+        cycle = cycles.full_cycle(Device.parse(table).spec())
+        losses = (f"{figures[f'{loss}_kwh']:.1f}" for loss in ("conversion_loss", "standing_loss", "aux"))
+        yield name, f"{cycle:.1%}", f"{figures['round_trip_efficiency']:.1%}", *losses
 
 
 def figure(value: float) -> str:
@@ -133,7 +163,7 @@ def with_table(page: str, name: str, header: Sequence[str], rows: Sequence[Seque
 
 def main() -> int:
     warnings.simplefilter("ignore", fwsim.AssumptionWarning)  # Methods are run out of range on purpose.
-    checks = [*trajectories(), *slot_energies(), *losses(), *slot_length(), *result_1()]
+    checks = [*trajectories(), *slot_energies(), *losses(), *loss_curves(), *slot_length(), *result_1()]
     rows = [(c.what, c.against, figure(c.error), f"{c.limit:g}", c.unit) for c in checks]
     path = ROOT / "docs" / "model.md"
     page = path.read_text(encoding="utf-8")
@@ -144,8 +174,10 @@ def main() -> int:
         page = with_table(
             page, "plants", ("200 units", "drawn (MWh)", "lost (MWh)", "returned"), list(plants())
         )
+        losses = ("conversion (kWh)", "standing (kWh)", "auxiliaries (kWh)")
+        page = with_table(page, "curves", ("device", "full cycle", "on `fcr`", *losses), list(with_curves()))
     else:
-        print(f"{cycles.REGD_DAY} is not here, so the table of the plants stays as it is.", file=sys.stderr)
+        print(f"{cycles.REGD_DAY} is not here, so the tables on real signals stay as they are.", file=sys.stderr)
     path.write_text(page, encoding="utf-8")
     return 0 if all(check.error <= check.limit for check in checks) else 1
 

@@ -7,6 +7,7 @@ from support import DATA
 import fwsim
 
 REGD_DAY = DATA / "pjm_regd_day_2s.csv"
+FREQUENCY_DAY = DATA / "ce_day_1s.csv"
 
 
 class RoundTrip(NamedTuple):
@@ -33,6 +34,12 @@ def full_cycle(spec):
     (drawn_kw,) = fwsim.simulate(spec, [spec.power_kw], full.time_s, soc=0).power_kw
     (delivered_kw,) = -fwsim.simulate(spec, [-spec.power_kw], empty.time_s, soc=1).power_kw
     return delivered_kw * empty.time_s / (drawn_kw * full.time_s)
+
+
+def on_containment(flywheel):
+    """The figures of a unit that sells half its rating on the measured day of frequency."""
+    service = {"name": "fcr", "reserve_kw": 50, "recharge": "operator"}
+    return fwsim.run({"signal": {"file": str(FREQUENCY_DAY)}, "service": service, "flywheel": flywheel})
 
 
 def on_regulation(preset, duration, **service):
