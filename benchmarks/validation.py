@@ -85,7 +85,7 @@ def loss_curves() -> Iterator[Check]:
         error_kwh = np.abs(trace.energy_kwh[parts - 1 :: parts] - case["energy_kwh"]).max()
         errors.append(error_kwh / (case["conversion_loss_kwh"] + case["standing_loss_kwh"]))
     what = f"Energy with loss curves, {len(reference['cases'])} runs at two slot lengths"
-    yield Check(what, "ODE integration", max(errors), 1e-3, "the run's whole loss")
+    yield Check(what, "ODE integration", "the run's whole loss", max(errors), 1e-3)
 
 
 def slot_length() -> Iterator[Check]:
@@ -143,8 +143,8 @@ def with_curves() -> Iterator[Sequence[str]]:
     for name, table in tables.items():
         figures = cycles.on_containment(table)
         cycle = cycles.full_cycle(Device.parse(table).spec())
-        losses = (f"{figures[f'{loss}_kwh']:.1f}" for loss in ("conversion_loss", "standing_loss", "aux"))
-        yield name, f"{cycle:.1%}", f"{figures['round_trip_efficiency']:.1%}", *losses
+        lost = (f"{figures[f'{loss}_kwh']:.1f}" for loss in ("conversion_loss", "standing_loss", "aux"))
+        yield name, f"{cycle:.1%}", f"{figures['round_trip_efficiency']:.1%}", *lost
 
 
 def figure(value: float) -> str:
@@ -174,10 +174,12 @@ def main() -> int:
         page = with_table(
             page, "plants", ("200 units", "drawn (MWh)", "lost (MWh)", "returned"), list(plants())
         )
-        losses = ("conversion (kWh)", "standing (kWh)", "auxiliaries (kWh)")
-        page = with_table(page, "curves", ("device", "full cycle", "on `fcr`", *losses), list(with_curves()))
+        kinds = ("conversion (kWh)", "standing (kWh)", "auxiliaries (kWh)")
+        page = with_table(page, "curves", ("device", "full cycle", "on `fcr`", *kinds), list(with_curves()))
     else:
-        print(f"{cycles.REGD_DAY} is not here, so the tables on real signals stay as they are.", file=sys.stderr)
+        print(
+            f"{cycles.REGD_DAY} is not here, so the tables on real signals stay as they are.", file=sys.stderr
+        )
     path.write_text(page, encoding="utf-8")
     return 0 if all(check.error <= check.limit for check in checks) else 1
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fwsim.experiments.sweep import sweep as sweep
     from fwsim.grid.timeseries import pandapower_controller as pandapower_controller
     from fwsim.model.fit import fit_spin_down as fit_spin_down
+    from fwsim.model.linear import linear_model as linear_model
     from fwsim.model.paper import change_time_s as change_time_s
     from fwsim.model.paper import error_bound_kwh as error_bound_kwh
     from fwsim.model.paper import self_discharge_factor as self_discharge_factor
@@ -56,6 +57,7 @@ _HOMES = {
     "change_time_s": "model.paper",
     "error_bound_kwh": "model.paper",
     "fit_spin_down": "model.fit",
+    "linear_model": "model.linear",
     "open_archive": "archive.reading.archive",
     "pandapower_controller": "grid.timeseries",
     "preset": "model.presets",

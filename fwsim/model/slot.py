@@ -47,8 +47,9 @@ UNIT = record_type(
 )
 
 CURVED_UNIT = record_type(
-    **{name: UNIT[name] for name in UNIT.names or ()},
+    # This comes first, or Numba would take the record for a `UNIT` and run the code that it has for those.
     has_curves="i8",
+    **{name: UNIT[name] for name in UNIT.names or ()},
     # The stretch of the standing loss curve that the energy is in. `loss_rate` and the weights are its own.
     **dict.fromkeys(("floor_kwh", "ceiling_kwh", "drain"), "f8"),
     # The converter's worst, and its books on the rotor's side, which no longer follow from the grid's.
@@ -134,6 +135,13 @@ def _book(unit: Record, energy: float, memory: float, drawn: float, delivered: f
 
 
 @inlined
+def _hold(unit: Record) -> None:
+    """A whole slot at the top."""
+    _book(unit, unit.energy_kwh, unit.hold_kw, unit.hold_kw * unit.slot_s, 0.0)
+    unit.full_s += unit.slot_s
+
+
+@inlined
 def _book_outcome(unit: Record, outcome: Outcome, memory: float) -> bool:
     _book(unit, outcome.energy_kwh, memory, outcome.drawn_kj, outcome.delivered_kj)
     unit.full_s += outcome.full_s
@@ -167,8 +175,7 @@ def _step_on_constants(unit: Record, command: float) -> bool:
 
     # A wheel spends hours on end at a limit, so whole slots there skip the search for crossings.
     if energy >= unit.energy_max_kwh and min(p, u) >= unit.hold_kw:
-        _book(unit, energy, unit.hold_kw, unit.hold_kw * unit.slot_s, 0.0)
-        unit.full_s += unit.slot_s
+        _hold(unit)
         return False
     coasted = energy - unit.leak * energy
     if max(energy - unit.energy_min_kwh, p, u) <= 0:
@@ -268,6 +275,10 @@ def _step_on_curves(unit: Record, command: float) -> bool:
     p = unit.memory_kw if unit.t_cont_s > 0 else u
     if not unit.floor_kwh <= energy < unit.ceiling_kwh:
         _enter_stretch(unit)
+    if energy >= unit.energy_max_kwh and min(p, u) >= unit.hold_kw:
+        _hold(unit)
+        unit.rotor_in_kwh += (unit.loss_rate * energy + unit.drain) * unit.slot_s
+        return False
     if max(energy - unit.energy_min_kwh, p, u) <= 0:
         p = u = 0.0
 

@@ -76,7 +76,7 @@ def members_of(cls: type) -> dict[str, Any]:
     """Its methods, and its constants that are not fields."""
     ours = {*vars(Controller), *getattr(cls, "_kinds", ())} - {"step"}
     members = {name: value for base in cls.__mro__[-2::-1] for name, value in vars(base).items()}
-    return {name: value for name, value in members.items() if name not in ours and name[:2] != "__"}
+    return {name: members[name] for name in sorted(members) if name not in ours and name[:2] != "__"}
 
 
 def is_users(value: object, cls: type) -> bool:
@@ -88,6 +88,16 @@ def is_users(value: object, cls: type) -> bool:
         return True
     file = getattr(sys.modules.get(module), "__file__", None)
     return file is not None and not file.startswith(_LIBRARIES)
+
+
+def _globals_in(code: CodeType) -> Iterator[str]:
+    """Without the attributes, so that `now.signal` does not bring in a script's `signal`."""
+    yield from (
+        one.argval for one in dis.get_instructions(code) if one.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+    )
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _globals_in(constant)
 
 
 def _parts(value: Any, names: tuple[str, ...], cls: type, seen: dict[Any, Any]) -> Iterator[object]:
@@ -115,7 +125,7 @@ def _parts(value: Any, names: tuple[str, ...], cls: type, seen: dict[Any, Any]) 
             names = names_in(value.__code__)
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             inner = [value.__code__, value.__defaults__, value.__kwdefaults__, *cells]
-            inner += [value.__globals__[name] for name in names if name in value.__globals__]
+            inner += [value.__globals__.get(name) for name in _globals_in(value.__code__)]
         else:
             inner = _held_by(value, names, cls)
     for part in inner:

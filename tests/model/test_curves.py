@@ -2,6 +2,7 @@
 
 import json
 
+import numba
 import numpy as np
 import pytest
 import simpy
@@ -10,6 +11,7 @@ from support import ROOT
 
 import fwsim
 from fwsim.model.records import joined_units, new_unit
+from fwsim.model.slot import step
 from fwsim.model.trace import follow
 
 REFERENCE = json.loads((ROOT / "tests/reference/loss_curves.json").read_text())
@@ -97,6 +99,14 @@ def test_a_unit_without_curves_keeps_its_bits_beside_one_with_them():
     spec = BEACON.replace(**rotor)
     (units,) = joined_units([new_unit(spec, 1), new_unit(SPEC, 1)])
     assert np.array_equal(follow(units[:1], commands)[1], fwsim.simulate(spec, commands).energy_kwh)
+
+
+def test_a_kernel_that_has_met_a_unit_without_curves_still_sees_those_of_the_next():
+    inner = numba.njit(lambda unit: step(unit, 5.0))
+    outer = numba.njit(lambda units: inner(units[0]))
+    for spec in (BEACON, SPEC):
+        outer(unit := new_unit(spec, 1))
+        assert unit["energy_kwh"][0] == fwsim.simulate(spec, [5]).energy_kwh[0]
 
 
 def test_the_simpy_flywheel_has_the_curves_within_a_slot_too():

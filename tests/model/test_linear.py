@@ -6,7 +6,7 @@ from manual import BLOCK
 from support import ROOT
 
 import fwsim
-from fwsim.model.linear import linear_model
+from fwsim import linear_model
 
 SPEC = fwsim.preset("beacon-25", t_cont_s=0.4, t_loss_s="1h", charge_efficiency=0.8)
 
@@ -38,7 +38,9 @@ def test_curves_are_met_at_the_stated_power_and_charge(command_kw):
     spec = fwsim.preset("beacon-25-curves", t_cont_s=0)
     start_kwh = 25 / 3 + 0.2 * 25
     (end_kwh,) = energies_kwh(linear_model(spec, 1, power_kw=7, soc=0.2), [command_kw], start_kwh)
-    assert end_kwh - start_kwh == pytest.approx(fwsim.simulate(spec, [command_kw], soc=0.2).books.stored_kwh, 1e-4)
+    assert end_kwh - start_kwh == pytest.approx(
+        fwsim.simulate(spec, [command_kw], soc=0.2).books.stored_kwh, 1e-4
+    )
 
 
 @pytest.mark.parametrize(

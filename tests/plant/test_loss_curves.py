@@ -4,7 +4,15 @@ import json
 
 import numpy as np
 import pytest
-from support import IDEAL, assert_identical, assert_same_run, interrupted_and_resumed, needs_grid, run_to_arrays, signal_table
+from support import (
+    IDEAL,
+    assert_identical,
+    assert_same_run,
+    interrupted_and_resumed,
+    needs_grid,
+    run_to_arrays,
+    signal_table,
+)
 
 import fwsim
 
@@ -14,7 +22,11 @@ SPEC = fwsim.preset("beacon-25-curves")
 WHEEL = {"preset": "beacon-25-curves"}
 EFFICIENCY = [[0.1, 0.5], [1, 0.9]]
 BATTERY = {"power_kw": 100, "capacity_kwh": 100, "efficiency_curve": EFFICIENCY}
-FCR = {"duration_s": 1800, "signal": {"synthetic": "frequency"}, "service": {"reserve_kw": 50, "recharge": "steer"}}
+FCR = {
+    "duration_s": 1800,
+    "signal": {"synthetic": "frequency"},
+    "service": {"reserve_kw": 50, "recharge": "steer"},
+}
 
 
 def at_rest(duration_s, **tables):
@@ -27,11 +39,17 @@ def test_a_run_is_simulate_and_its_books_balance():
     specs, commands = (SPEC, fwsim.preset("beacon-25")), arrays["command_kw"].T
     traces = [fwsim.simulate(*pair) for pair in zip(specs, commands, strict=True)]
     assert np.array_equal(arrays["energy_kwh"].T, [trace.energy_kwh for trace in traces])
-    assert figures["conversion_loss_kwh"] == pytest.approx(sum(one.books.conversion_loss_kwh for one in traces))
-    assert figures["drawn_kwh"] - figures["delivered_kwh"] == pytest.approx(figures["stored_kwh"] + figures["loss_kwh"])
+    assert figures["conversion_loss_kwh"] == pytest.approx(
+        sum(one.books.conversion_loss_kwh for one in traces)
+    )
+    assert figures["drawn_kwh"] - figures["delivered_kwh"] == pytest.approx(
+        figures["stored_kwh"] + figures["loss_kwh"]
+    )
 
 
-@pytest.mark.parametrize("engine", [{"engine": "mosaik"}, {"remote": {"signal": "cmd"}}], ids=["whole", "apart"])
+@pytest.mark.parametrize(
+    "engine", [{"engine": "mosaik"}, {"remote": {"signal": "cmd"}}], ids=["whole", "apart"]
+)
 def test_under_mosaik(engine):
     scenario = FCR | {"duration_s": 60, "flywheel": WHEEL | {"copies": 2, "spread": 0.2}}
     assert_same_run(run_to_arrays(scenario | engine)[1], run_to_arrays(scenario)[1])
@@ -59,7 +77,9 @@ def test_in_the_pandapower_controller():
     fwsim.pandapower_controller(net, 3, SPEC, commands_kw, slot_s=900)
     net = pandapower.from_json_string(pandapower.to_json(net))
     run_timeseries(net, range(3), verbose=False, numba=False)
-    assert net.storage["soc_percent"].item() == pytest.approx(100 * fwsim.simulate(SPEC, commands_kw, 900).soc[-1])
+    assert net.storage["soc_percent"].item() == pytest.approx(
+        100 * fwsim.simulate(SPEC, commands_kw, 900).soc[-1]
+    )
 
 
 @pytest.mark.parametrize(
@@ -100,6 +120,17 @@ def test_units_that_share_by_their_charge_deliver_until_they_are_full():
     assert arrays["power_kw"].sum(axis=1) == pytest.approx(101.5, abs=0.01)
 
 
+def test_an_override_replaces_what_an_archive_has_in_its_place():
+    fwsim.run(FCR | {"flywheel": {}, "battery": {"power_kw": 9, "capacity_kwh": 9}}, "run.h5")
+    curves = {
+        "flywheel.standing_loss_curve": [[16000, 0]],
+        "battery.efficiency_curve": [[1, 1]],
+        "flywheel.efficiency_curve": [[1, 1]],
+    }
+    assert fwsim.run("run.h5", "curved.h5", overrides=curves)["loss_kwh"] == pytest.approx(0, abs=1e-9)
+    assert fwsim.run("curved.h5", overrides={"flywheel.t_loss_s": "1h"})["standing_loss_kwh"] > 5
+
+
 def test_a_method_of_the_paper_is_refused_before_the_run():
     with pytest.raises(fwsim.InputError, match='write method = "exact"'):
         fwsim.run(FCR | {"flywheel": WHEEL | {"method": "slotted"}})
@@ -110,7 +141,9 @@ def test_compare_shows_the_error_of_constant_losses(cli):
     assert "constant losses" not in cli(*flags).out
     flags += ("--set", "flywheel.preset=beacon-25-curves")
     assert "Only exact has the loss curves" in cli(*flags).out
-    commands_kw = run_to_arrays("fcr-day", overrides={"duration_s": "1h", "flywheel.preset": WHEEL["preset"]})[1]["command_kw"][:, 0]
+    commands_kw = run_to_arrays(
+        "fcr-day", overrides={"duration_s": "1h", "flywheel.preset": WHEEL["preset"]}
+    )[1]["command_kw"][:, 0]
     constant = fwsim.preset("beacon-25", round_trip_efficiency=0.973**2, standby_loss_kw=1.151)
     ends_kwh = [fwsim.simulate(spec, commands_kw).energy_kwh[-1] for spec in (SPEC, constant)]
     model = json.loads(cli(*flags, "--json").out)["models"]["constant losses"]

@@ -182,6 +182,15 @@ def test_the_fingerprint_knows_code_and_fields_but_not_comments():
     assert len({key(source), key(source, x=2), *map(key, changed)}) == 5
 
 
+def test_the_fingerprint_ignores_a_namesake_of_an_attribute_and_the_order_of_methods():
+    methods, keys = [" def step(self, now): return now.signal\n", " def other(self): return 1\n"], set()
+    for way in (1, -1):
+        space = {"fwsim": fwsim, "__name__": "notebook", "signal": way}
+        exec("class C(fwsim.Controller):\n" + "".join(methods[::way]), space)
+        keys.add(code_key(space["C"]()))
+    assert len(keys) == 1
+
+
 def test_what_a_constructor_derives_follows_a_changed_setting():
     class Derived(fwsim.Controller):
         request_kw: float

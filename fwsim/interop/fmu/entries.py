@@ -15,7 +15,7 @@ from fwsim.model.records import rpm_at
 from fwsim.model.slot import CURVED_UNIT, soc_of, step
 from fwsim.model.spec import CONSTANTS_OF, FlywheelSpec
 
-_SPEC = record_type(*SPEC.names or (), "soc")
+_SPEC = record_type("soc", *SPEC.names or ())
 _CURVE = record_type("count", points=("f8", (MAX_POINTS, 2)))
 MEMORY = record_type(
     *(v.name for v in VARIABLES if v.causality != "parameter"),
