@@ -8,5 +8,6 @@
     parse      a Choice     → Track      a time and a value for each row
     assemble   all Tracks   → Signal     one run of valid samples, with its gaps counted
 
-What the stages know about headers, units and the look of cells is in `clues`.
+What the stages know about headers, units and the look of cells is in `heuristics`. Where a file leaves
+something open, a stage raises a `Question`, and `reader` tries each answer to show what it would give.
 """

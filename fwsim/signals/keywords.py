@@ -34,6 +34,14 @@ def _one_or_two(value: Any) -> Any:
     return tuple(map(_name_or_number, value))
 
 
+def _one_or_several(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return _name_or_number(value)
+    if not value:
+        raise ValueError("must name at least one column")
+    return tuple(map(_name_or_number, value)) if len(value) > 1 else _name_or_number(value[0])
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -96,7 +104,7 @@ _anycase = BeforeValidator(_lower)
 class ReadOptions(Schema):
     """What a file does not say about itself. Columns and sheets go by name, or by number from 1."""
 
-    column: _Choice | None = None
+    column: Annotated[int | str | tuple[int | str, ...], BeforeValidator(_one_or_several)] | None = None
     unit: str | None = None
     time_column: Annotated[int | str | tuple[int | str, ...], BeforeValidator(_one_or_two)] | None = None
     time_unit: Annotated[Literal["ns", "us", "ms", "s", "min", "h", "d"], _anycase] | None = None
@@ -115,21 +123,28 @@ class ReadOptions(Schema):
     energy: Annotated[Literal["interval", "register"], _anycase] | None = None
     where: Annotated[dict[str, Wanted], BeforeValidator(_conditions)] | None = None
 
+    @property
+    def columns(self) -> tuple[int | str, ...]:
+        return self.column if isinstance(self.column, tuple) else (self.column,) if self.column else ()
+
+
+def flag(key: str) -> str:
+    return "--" + key.removesuffix("_s").replace("_", "-")
+
 
 def option(key: str, value: object) -> str:
     """An option as a flag and as a keyword, for a message: `--date-order dmy (date_order="dmy")`."""
-    flag = "--" + key.removesuffix("_s").replace("_", "-")
     if isinstance(value, dict):
         pairs = [
             (column, one)
             for column, wanted in value.items()
             for one in (wanted if isinstance(wanted, list) else [wanted])
         ]
-        flags = " ".join(f"{flag} {_typed(f'{column}={one}')}" for column, one in pairs)
+        flags = " ".join(f"{flag(key)} {_typed(f'{column}={one}')}" for column, one in pairs)
         return f"{flags} ({key}={json.dumps(value, ensure_ascii=False)})"
     if not isinstance(value, str):
-        return f"{flag} {value} ({key}={value})"
-    return f"{flag} {_typed(value)} ({key}={json.dumps(value, ensure_ascii=False)})"
+        return f"{flag(key)} {value} ({key}={value})"
+    return f"{flag(key)} {_typed(value)} ({key}={json.dumps(value, ensure_ascii=False)})"
 
 
 def _typed(text: str) -> str:
@@ -139,6 +154,6 @@ def _typed(text: str) -> str:
     return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
 
 
-def as_they_come(period: str = "1s") -> str:
+def as_they_come(period: str = "TIME") -> str:
     """The way out where a file's times cannot be used, for a message."""
     return f"to take rows as they come, give {option('time_column', 'none')} and {option('period_s', period)}"

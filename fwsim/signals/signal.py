@@ -79,21 +79,22 @@ class Signal:
         first, *others = [PurePath(file).name for file in self.files] or ["the data"]
         column = repr(self.column) if self.column else self.findings.get("column", "values")
         unit = self.findings.get("unit_in_file") or KINDS[self.kind]
-        start = f"from {self.start}" if self.start else "with no date"
-        step, name = next(
-            (self.period_s / size, name)
-            for name, size in _STEPS.items()
-            if size == 1 or not self.period_s % size
+        return (
+            f"{first}{f' and {len(others)} more' * bool(others)}: read {column} in {unit}, {self.outline()}"
         )
+
+    def outline(self) -> str:
+        """Its start, period and range."""
         digits = 6 if self.kind == "frequency" else 4
         low, mean, high = (
             f"{float(f'{value:.{digits}g}'):.12g}"
             for value in (self.values.min(), self.values.mean(), self.values.max())
         )
+        idle = float(self.findings.get("idle_s", 0)) / self.duration_s
         return (
-            f"{first}{f' and {len(others)} more' * bool(others)}: read {column} in {unit}, {start}, "
-            f"every {step:g} {name}, as {low} to {high} {KINDS[self.kind]} (mean {mean})"
-        )
+            f"{f'from {self.start}' if self.start else 'with no date'}, every {said_time(self.period_s)}, "
+            f"{low} to {high} {KINDS[self.kind]}, mean {mean}"
+        ) + f", idle for {idle:.0%} of the time" * (idle >= 0.01)
 
     def summary(self) -> dict[str, Any]:
         """What was understood, in types that JSON holds. The mean is of samples, not weighted by time."""
@@ -141,6 +142,12 @@ class Signal:
             self.time_s, self.values, holding, int(first), float(slot_s), float(offset_s), means, coverage
         )
         return means, coverage
+
+
+def said_time(seconds: float) -> str:
+    """In the largest unit of which it is a whole number."""
+    unit = next((unit for unit, size in _STEPS.items() if seconds and not seconds % size), "s")
+    return f"{seconds / _STEPS[unit]:g} {unit}"
 
 
 def empty_slots(first: int, count: int, slot_s: float, offset_s: float) -> tuple[Floats, Floats]:

@@ -98,8 +98,13 @@ def test_workbooks(read):
     both = workbook({"2024": whole, "apart": apart})
     for sheet in ("2024", "Apart", 2):
         assert_is_the_signal(read(both, sheet=sheet))
-    with pytest.raises(InputError, match="--sheet 2024"):
+    with pytest.raises(InputError, match=r"(?s)--sheet NAME.*'2024': from.*'apart': from"):
         read(both)
+
+
+def test_a_pattern_joins_sheets(read):
+    rows = list(zip(STAMPS, VALUES, strict=True))
+    assert_is_the_signal(read(workbook({"Jan": rows[:4], "Feb": rows[4:], "Mar": []}), sheet="*"))
 
 
 def serials(days, layout, from_1904):

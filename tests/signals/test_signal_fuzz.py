@@ -33,6 +33,23 @@ SAMPLES = [
         "time,kW / Tue May 14 11:59:59 PM CEST 2024,1 / Wed May 15 12:00:00 AM CEST 2024,2",
     )
 ]
+LAYOUTS = [
+    (
+        (INPUTS / "layouts" / one["file"]).read_text(encoding="utf-8")[:3000],
+        one["options"] | one.get("answers", {}),
+    )
+    for one in json.loads((INPUTS / "layouts" / "expected.json").read_text())
+    if one["file"].endswith((".csv", ".json"))
+] + [
+    (text.replace(" / ", "\n"), {"kind": "price"})
+    for text in (
+        "Date;Hours;SYS / 25-10-2025;22 - 23;1,5 / 25-10-2025;23 - 00;2 / 26-10-2025;00 - 01;3",
+        "Date,Product,Price / 2025-02-17,POS_00_12,1 / 2025-02-17,POS_12_24,2 / 2025-02-17,NEG_00_12,3",
+        "Date,00-08,08-16,16-24 / 2025-02-17,1,5,3 / 2025-02-18,4,2,6",
+        "time,Period,Price / 2025-02-17 00:30,1,5 / 2025-02-17 01:00,2,6 / 2025-02-17 01:30,3,4",
+        " / ".join(["time,Price", *(f"2025-02-17 00:00:0{n // 2},{n}" for n in range(8))]),
+    )
+]
 PIECES = [
     *'0123456789,;.:-+"e \n\t|[]{}\\/#%\0\x1e\x1f\r\u2028é−²٣İ',
     *["", "", "NaN", "null", "1e308", "-1e29", "9" * 25, "0" * 5000, "1e-320", "24:00", "25", "50", "-1"],
@@ -51,7 +68,7 @@ PIECES = [
 ]
 OPTIONS = {
     "kind": [None, "frequency", "regulation", "power", "speed", "price"],
-    "column": [1, 2, 3, "kW"],
+    "column": [1, 2, 3, "kW", [2, 3], [3, "kW", 4]],
     "unit": ["kW", "Wh", "mHz", "pu", "per MW"],
     "time_column": [1, 2, "1,2", "2,1", "1,1", "none"],
     "time_unit": ["ns", "s", "min", "d"],
@@ -65,7 +82,7 @@ OPTIONS = {
     "stamp": ["start", "end"],
     "energy": ["interval", "register"],
     "where": [{1: 1}, {2: ""}, {"Unit": ["MWh", "x"]}],
-    "sheet": [1, 2, "data"],
+    "sheet": [1, 2, "data", "*", "a"],
 }
 
 
@@ -81,6 +98,19 @@ def damaged(random, text):
 def text_file(random, folder):
     text, options = random.choice(SAMPLES)
     return damaged(random, text).encode(), options
+
+
+def market_file(random, folder):
+    text, options = random.choice(LAYOUTS)
+    return damaged(random, text).encode(), options
+
+
+def archive(random, folder):
+    text, options = random.choice(SAMPLES + LAYOUTS)
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as new:
+        for name in ("a.csv", "b.csv"):
+            new.writestr(zipfile.ZipInfo(name), damaged(random, text))
+    return buffer.getvalue(), options
 
 
 def published_form(random, folder):
@@ -133,6 +163,7 @@ def workbook(random, folder):
 
 
 MAKERS = [text_file, text_file, text_file, published_form, json_file, json_file, workbook]
+MAKERS += [market_file, market_file, market_file, archive]
 
 
 def case(seed, folder):
@@ -155,6 +186,7 @@ def is_read(seed, folder):
     assert signal.time_s[0] >= 0, seed
     assert np.all(np.diff(signal.time_s) > 0), seed
     assert signal.duration_s >= signal.time_s[-1] * (1 - 1e-14), seed
+    signal.reading().encode()
     json.dumps(signal.summary(), allow_nan=False, ensure_ascii=False).encode()
     return True
 

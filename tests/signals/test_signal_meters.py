@@ -1,8 +1,6 @@
 """Made-up exports of meters and operators: ends, energies, stacks, periods, remarks, and the advice given."""
 
 import json
-import re
-import shlex
 import tomllib
 from datetime import UTC, datetime, timedelta
 from itertools import accumulate, pairwise
@@ -231,7 +229,7 @@ def test_a_load_and_its_register_give_the_same_power(read, seed):
 def test_a_register_that_nets_export_against_import(read):
     flows = [5, -3, -4, 6, -1, 2]
     lines = ["time,kWh", *rows(list(accumulate(flows, initial=86200)))]
-    with pytest.raises(InputError, match="say --energy register"):
+    with pytest.raises(InputError, match="--energy WORD"):
         read(*lines)
     assert read(*lines, energy="register").values.tolist() == [4 * flow for flow in flows]
 
@@ -250,13 +248,20 @@ def stacked(header, first, second):
 
 
 @pytest.mark.parametrize(
-    ("lines", "options"),
+    ("lines", "options", "answers"),
     [
-        (stacked("time,Direction,kW", "Export", "Import"), {}),
-        (stacked("time,Read Type,Value", "Export (kW)", "Active Import (kW)"), {}),
-        (stacked("time,entity_id,state", "sensor.volts", "sensor.power"), {"unit": "kW"}),
-        (stacked("time,Site,Flow,kW", "Load,Export", "Load,Import") + rows(["PV,Import,3"] * 4), {}),
-        (stacked("time,Type,kW", "b", "Load $HOME `id`"), {}),
+        (stacked("time,Direction,kW", "Export", "Import"), {}, {"where": {"Direction": "Import"}}),
+        (stacked("time,Type,Value", "Export (kW)", "Import (kW)"), {}, {"where": {"Type": "Import (kW)"}}),
+        (
+            stacked("time,entity_id,state", "volts", "power"),
+            {"unit": "kW"},
+            {"where": {"entity_id": "power"}},
+        ),
+        (
+            stacked("time,Site,Flow,kW", "Load,Export", "Load,Import") + rows(["PV,Import,3"] * 4),
+            {"where": {"Site": "Load"}},
+            {"where": {"Site": "Load", "Flow": "Import"}},
+        ),
         (
             [
                 "time,Flow,kW",
@@ -264,38 +269,34 @@ def stacked(header, first, second):
                 *rows([f"Use {'day' if kw > 99 else 'night'},{kw}" for kw in KW]),
             ],
             {},
+            {"where": {"Flow": ["Use day", "Use night"]}},
         ),
-        (["time,Verbruik", *rows(KWH)], {}),
-        (["time,Meter", *rows(list(accumulate(KWH, initial=86200)))], {}),
-        (["time,Load (W x 1000)", *rows(KW)], {}),
+        (["time,Verbruik", *rows(KWH)], {}, {"unit": "kWh"}),
+        (["time,Meter", *rows(list(accumulate(KWH, initial=86200)))], {}, {"unit": "kWh"}),
         (
             ["time,EAN,Status,Export,Import", *rows([f"871234567890123456,1,{kw / 8},{kw}" for kw in KW])],
-            {"unit": "kW"},
+            {},
+            {"column": "Import", "unit": "kW"},
         ),
-        (["time,Export kWh,Import kWh", *rows([f"0.015,{e}" for e in accumulate(KWH, initial=86200)])], {}),
+        (
+            ["time,Export kWh,Import kWh", *rows([f"0.015,{e}" for e in accumulate(KWH, initial=86200)])],
+            {},
+            {"column": 3},
+        ),
     ],
 )
-def test_following_the_advice_gives_the_right_values(read, lines, options, tmp_path, cli):
-    flags = [f"--{key}={value}" for key, value in options.items()]
-    for _ in range(3):
-        try:
-            assert read(*lines, **options).values.tolist() == KW
-            break
-        except InputError as error:
-            typed, key, value = re.search(r"(--\w+ .*?) \((\w+)=(.*)\)", str(error)).groups()
-            options = options | {key: json.loads(value)}
-            flags += shlex.split(typed)
-    else:
-        pytest.fail("the advice leads nowhere")
-    assert (
-        json.loads(cli("inspect", tmp_path / "export.csv", "--kind=power", "--json", *flags).out)["max"]
-        == 160
-    )
+def test_an_answer_that_is_offered_gives_the_right_values(read, lines, options, answers):
+    for key, value in answers.items():
+        with pytest.raises(InputError, match=f"say which with --{key}") as raised:
+            read(*lines, **options)
+        options = options | {key: value}
+    assert "48 to 160 kW, mean 107.5" in str(raised.value)
+    assert read(*lines, **options).values.tolist() == KW
 
 
 def test_the_error_names_a_stacks_column_and_values(read):
     lines = stacked("time,Direction,kW", "Export", "Import")
-    with pytest.raises(InputError, match=r"\(Direction\) names 2 signals.*'Export', 'Import'"):
+    with pytest.raises(InputError, match=r"(?s)\(Direction\) names 2 signals.*'Export': .*'Import': "):
         read(*lines)
     with pytest.raises(InputError, match=r"no row has 'Solar'.*'Export', 'Import'"):
         read(*lines, where={"Direction": "Solar"})
@@ -355,7 +356,7 @@ def periods(first, counts, header="Settlement Date,Settlement Period,MW"):
 )
 def test_periods_run_evenly_through_a_clock_change(read, first, counts, name, zone, step_s):
     lines = periods(first, counts, f"Date,{name},MW")
-    with pytest.raises(InputError, match=f"--timezone {zone}"):
+    with pytest.raises(InputError, match=f"{zone}: from {first}"):
         read(*lines)
     signal = read(*lines, timezone=zone)
     assert signal.start == datetime.fromisoformat(first).replace(tzinfo=ZoneInfo(zone))
@@ -405,7 +406,11 @@ def test_a_unit_in_a_title_or_a_footer(read, above, below, values):
         (["time,kW", *rows(KW)], {"where": "a=b"}, "must be a table"),
         (periods("2025-01-14", [4], "Date,Period,MW"), {}, "how long a period is"),
         (periods("2025-01-14", [50]), {"timezone": "Europe/London"}, "more than that day has"),
-        (["t,kW", *(f"2024-03-10 {hour}:00,1" for hour in (0, 1, 3, 4))], {}, "--timezone America/New_York"),
+        (
+            ["t,kW", *(f"2024-03-10 {hour}:00,1" for hour in (0, 1, 3, 4))],
+            {},
+            "(?s)--timezone ZONE.*New_York.*Chicago",
+        ),
         (["t,kW", *(f"2024-03-31 {hour}:00,1" for hour in (0, 2, 3, 4))], {}, "--timezone Europe/London"),
     ],
 )
@@ -434,23 +439,23 @@ def test_an_identifier_is_set_aside_with_a_note(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "first", "second", "example"),
+    ("header", "first", "second"),
     [
-        ("Meter 1,Temperature", WHOLE, DEGREES, '"Meter 1"'),
-        ("Site A,Site B", WHOLE, DEGREES, "NAME"),
-        ("ICP,Temp", KW, KWH, "ICP"),
-        ("Cost,Quantity", KWH, KW, "Quantity"),
-        ("Temperature,Value", KWH, KW, "Value"),
-        ("L1 (W),Total (W)", KWH, KW, '"Total (W)"'),
-        ("Max demand (kW),Usage (kWh)", KW, KWH, '"Usage (kWh)"'),
-        ("Contracted power (kW),Consumption", [250] * 4, KWH, "Consumption"),
-        ("Power (kW),Energy (kWh)", [250] * 4, KWH, '"Energy (kWh)"'),
-        ("Export power (kW),Import (kWh)", [0, 1, 2, 0], KWH, '"Import (kWh)"'),
-        ("PV (kW),Import (kWh)", [0, 1, 2, 0], KWH, '"Import (kWh)"'),
+        ("Meter 1,Temperature", WHOLE, DEGREES),
+        ("Site A,Site B", WHOLE, DEGREES),
+        ("ICP,Temp", KW, KWH),
+        ("Cost,Quantity", KWH, KW),
+        ("Temperature,Value", KWH, KW),
+        ("L1 (W),Total (W)", KWH, KW),
+        ("Max demand (kW),Usage (kWh)", KW, KWH),
+        ("Contracted power (kW),Consumption", [250] * 4, KWH),
+        ("Power (kW),Energy (kWh)", [250] * 4, KWH),
+        ("Export power (kW),Import (kWh)", [0, 1, 2, 0], KWH),
+        ("PV (kW),Import (kWh)", [0, 1, 2, 0], KWH),
     ],
 )
-def test_a_doubt_between_columns_names_the_likeliest(read, header, first, second, example):
-    with pytest.raises(InputError, match=re.escape(f"as in --column {example} (")):
+def test_a_doubt_between_columns_is_a_question(read, header, first, second):
+    with pytest.raises(InputError, match=r"(?s)--column NAME.*column 2 .*column 3 "):
         read(f"time,{header}", *pairs(first, second))
 
 
@@ -497,27 +502,30 @@ def test_a_declared_unit_in_a_title(read, title, header):
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "example"),
+    ("first", "second"),
     [
-        ("1-1:2.29.0", "1-1:1.29.0", "1-1:1.29.0"),
-        ("Received", "Delivered", "Delivered"),
-        ("Generation", "Usage", "Usage"),
-        ("SelfConsumption", "Consumption", "Consumption"),
-        ("D-1", "REALISED", "REALISED"),
-        ("Demand forecast", "Demand", "Demand"),
-        ("1", "2", "VALUE"),
+        ("1-1:2.29.0", "1-1:1.29.0"),
+        ("Received", "Delivered"),
+        ("D-1", "REALISED"),
+        ("1", "2"),
     ],
 )
-def test_a_stack_names_the_likeliest_series(read, first, second, example):
+def test_a_stack_shows_each_series(read, first, second):
     lines = stacked("time,Type,kW", first, second)
-    with pytest.raises(InputError, match=f"--where Type={example} "):
+    with pytest.raises(InputError, match=f"'{second}': from .* 48 to 160 kW"):
         read(*lines)
     assert read(*lines, where={"Type": second}).values.tolist() == KW
 
 
-def test_a_stack_is_picked_by_the_column_that_explains_it(read):
-    with pytest.raises(InputError, match="--where title=Demand "):
-        read(*stacked("time,type,title,kW", "DF,Demand forecast", "D,Demand"))
+def test_a_files_text_stays_text_in_a_command(read):
+    with pytest.raises(InputError) as raised:
+        read(*stacked("time,Type $HOME `id`,kW", "a", "b"))
+    assert "--where 'Type $HOME `id`=VALUE'" in str(raised.value)
+
+
+def test_a_factor_in_the_header_is_worked_into_the_example(read):
+    with pytest.raises(InputError, match="--unit kW "):
+        read("time,Load (W x 1000)", *rows(KW))
 
 
 @pytest.mark.parametrize(
@@ -533,7 +541,7 @@ def test_a_stack_is_picked_by_the_column_that_explains_it(read):
 )
 def test_a_stack_need_not_repeat_many_stamps(read, others):
     lines = ["time,Type,kW", *rows([f"Import,{kw}" for kw in KW * 10]), *others]
-    with pytest.raises(InputError, match="--where Type=Import "):
+    with pytest.raises(InputError, match="--where Type=VALUE "):
         read(*lines)
     assert read(*lines, where={"Type": "Import"}).values.tolist() == KW * 10
 
@@ -544,8 +552,8 @@ def test_one_series_with_a_sign_is_no_stack(read):
 
 
 def test_stamps_that_lost_their_seconds_are_no_stack(read):
-    with pytest.raises(InputError, match="--duplicates"):
-        read("time,Mode,kW", *rows([f"{n % 2},{n}" for n in range(60)], [n // 20 for n in range(60)]))
+    signal = read("time,Mode,kW", *rows([f"{n % 2},{n}" for n in range(60)], [n // 20 for n in range(60)]))
+    assert (signal.period_s, signal.values.tolist()) == (3, list(range(60)))
 
 
 RISING, NETTING = [25, 30, 12, 18] * 6, [25, 30, -12, -18] * 6
@@ -581,11 +589,11 @@ def test_a_load_that_lasts_or_comes_back_is_no_fault(read, energies):
     [
         ("PV energy (kWh)", list(range(72)), "--energy WORD"),
         ("PV energy (kWh)", list(range(1100)), "--energy WORD"),
-        ("Register 1 (kWh)", KWH * 3, "--energy interval"),
-        ("Load", list(accumulate(KWH * 3, initial=1200)), "--unit kWh"),
+        ("Register 1 (kWh)", KWH * 3, "--energy WORD"),
+        ("Load", list(accumulate(KWH * 3, initial=1200)), "kWh: then --energy is asked for"),
     ],
 )
-def test_a_doubt_about_a_register_names_the_likeliest(read, header, values, advice):
+def test_a_doubt_about_a_register_is_a_question(read, header, values, advice):
     with pytest.raises(InputError, match=advice):
         read(f"time,{header}", *rows(values))
 

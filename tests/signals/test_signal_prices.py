@@ -35,7 +35,7 @@ def test_each_price_holds_for_its_block(tmp_path):
 
 
 def test_a_price_is_no_power(tmp_path):
-    with pytest.raises(InputError, match="--kind price"):
+    with pytest.raises(InputError, match="a unit of price"):
         read_signal(prices(tmp_path, "EUR/MW/h", [10, 20]), "power")
     both = prices(tmp_path, "Price (EUR/MWh),Load (MW)", ["80,1", "90,2"])
     assert read_signal(both, None).values.tolist() == [1000, 2000]

@@ -1,9 +1,17 @@
 """Whether several tracks are parts of one signal, and what to say of them together."""
 
+from dataclasses import replace
+
 from fwsim.errors import InputError
 from fwsim.signals.heuristics.measures import AMOUNTS
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.track import Track
+
+
+def with_shared_ends(tracks: list[Track]) -> list[Track]:
+    """What one file's days show of its stamps holds for the files with its header, too."""
+    ending = {track.time_column for track in tracks if track.ends}
+    return [replace(track, ends=True) if track.time_column in ending else track for track in tracks]
 
 
 def check_alike(tracks: list[Track], options: ReadOptions) -> None:
@@ -33,7 +41,7 @@ def _check_values(first: Track, track: Track) -> None:
     if ours.unit != theirs.unit and ours.guessed and track.kind == "regulation":
         raise InputError(
             f"{first.name} seems to be in {theirs.unit}, but {track.name} in {ours.unit}; "
-            f"say which, as in {option('unit', 'percent')}"
+            f"say which, as in {option('unit', 'UNIT')}"
         )
     if (ours.unit in AMOUNTS) != (theirs.unit in AMOUNTS):
         raise InputError(

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fwsim.errors import InputError
 from fwsim.signals.assemble.intervals import Samples, as_intervals
 from fwsim.signals.assemble.registers import differenced
 from fwsim.signals.keywords import ReadOptions, option
+from fwsim.signals.question import Answer, Question
 from fwsim.signals.signal import Floats
 
 # A load may well rise this many times running, but hardly more often without ever falling.
@@ -32,56 +32,56 @@ def per_hour(
     samples = as_intervals(samples, ends, stated_s)
     assert samples.lengths_s is not None
     if kind == "price" and options.unit is None and samples.period_s != 3600:
-        raise InputError(
+        answers = [
+            Answer("per MW", "'per MW', for each period"),
+            Answer("per MWh", "'per MWh', for each hour"),
+        ]
+        raise Question(
             f"{samples.name}: a price per MW may be for each period of {samples.period_s / 3600:g} h, or for "
-            f"each hour of it; say {option('unit', 'per MW')} for the first, or {option('unit', 'per MWh')}"
+            "each hour of it",
+            "unit",
+            answers,
         )
     return replace(samples, values=samples.values * 3600 / samples.lengths_s)
 
 
 def _judged(samples: Samples, hint: str | None) -> str:
     values = samples.values[~np.isnan(samples.values)]
-    likeliest, certain = _verdict(values, hint)
-    other = "interval" if likeliest == "register" else "register"
     meaning = {"interval": "the energy of each interval", "register": "the readings of a register"}
-    if not (likeliest and certain):
-        advice = f"{option('energy', likeliest)}, or else {other}"
-        raise InputError(
-            f"{samples.name}: values from {values[0]:.10g} to {values[-1]:.10g} kWh may be "
-            f"{' or '.join(meaning.values())}; say "
-            + (advice if likeliest else f"which with {option('energy', 'WORD')}: interval or register")
+    if (verdict := _verdict(values, hint)) is None:
+        problem = (
+            f"values from {values[0]:.10g} to {values[-1]:.10g} kWh may be {' or '.join(meaning.values())}"
         )
+        raise Question(f"{samples.name}: {problem}", "energy", meaning)
+    other = "interval" if verdict == "register" else "register"
     samples.notes.append(
-        f"the values are read as {meaning[likeliest]}, and turned into mean power; "
+        f"the values are read as {meaning[verdict]}, and turned into mean power; "
         f"{option('energy', other)} says otherwise"
     )
-    return likeliest
+    return verdict
 
 
-def _verdict(values: Floats, hint: str | None) -> tuple[str | None, bool]:
-    """What the energies most likely are, if either is likelier, and whether that is beyond doubt."""
+def _verdict(values: Floats, hint: str | None) -> str | None:
+    """What the energies are, if that is beyond doubt."""
     steps = np.diff(values)
     rises, moves = steps[steps > 0], np.abs(steps[steps != 0])
     if not len(moves):
-        return hint or "interval", bool(hint) or not values.any()
+        return hint or (None if values.any() else "interval")
     usual = np.median(rises if len(rises) else moves)
     falls = (steps < 0) & (steps >= -_RESET * usual)
     falling = falls.sum() / max(falls.sum() + len(rises), 1)
     if hint == "register":
-        if falling < _OFTEN or falls.sum() == 1:
-            return hint, True
-        return hint if np.median(np.abs(values)) > _NEAR * np.median(moves) else "interval", False
+        return hint if falling < _OFTEN or falls.sum() == 1 else None
     if falling > _RARELY:
         # A register that nets export against import falls too. One that restarts daily falls to the bottom.
         if np.median(np.abs(values)) > _FAR * np.median(moves):
-            return "register", False
+            return None
         restarts = np.mean(values[1:][falls] < values[:-1][falls] / 2) > 0.5
-        return "interval", bool(falling >= _OFTEN or not restarts or hint)
+        return "interval" if falling >= _OFTEN or not restarts or hint else None
     if len(rises) < _LONG_RISE and values.max() <= _NEAR * usual and (hint or len(rises) < 3):
-        return "interval", bool(hint)
+        return hint
     # A new register rises from zero, but so does a solar plant's yield through a morning.
     if values[0] <= _NEAR * usual:
-        return None, False
-    if values.max() > _FAR * usual and len(rises) > np.count_nonzero(steps < 0):
-        return "register", True
-    return "register", not hint and len(rises) >= _LONG_RISE
+        return None
+    far = values.max() > _FAR * usual and len(rises) > np.count_nonzero(steps < 0)
+    return "register" if far or (not hint and len(rises) >= _LONG_RISE) else None

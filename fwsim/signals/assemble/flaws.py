@@ -10,10 +10,11 @@ from fwsim.signals.assemble.intervals import Samples
 from fwsim.signals.assemble.timeline import Timeline
 from fwsim.signals.bounds import VALID_BAND_HZ, VALID_REGULATION
 from fwsim.signals.keywords import ReadOptions, option
-from fwsim.signals.signal import ROUNDING_S
+from fwsim.signals.signal import ROUNDING_S, said_time
 
 _MAX_GAP_S = 60.0
 _MIN_GAP_PERIODS = 3
+_SUSPECT_PERIODS = 100
 
 
 def drop_flaws(line: Timeline, kind: str, nominal_hz: float | None) -> dict[str, int]:
@@ -40,6 +41,23 @@ def drop_flaws(line: Timeline, kind: str, nominal_hz: float | None) -> dict[str,
         line.notes.append(f"cut {over:,} of the values back to ±1, which they pass by up to 1 %")
         np.clip(values, -1, 1, out=values)
     return {"rows": len(values), "missing": missing, "invalid": len(invalid)}
+
+
+def refuse_long_row(samples: Samples) -> None:
+    """A row that lasts a hundred periods, or lies so far from all others, is a total or has a wrong date."""
+    time_s, long_s = samples.time_s, max(_SUSPECT_PERIODS * samples.period_s, _MAX_GAP_S)
+    lengths_s = np.zeros(0) if samples.lengths_s is None or samples.spread else samples.lengths_s
+    suspects = [(time_s[row], lengths_s[row]) for row in np.flatnonzero(lengths_s >= long_s)[:1]]
+    for begin_s, end_s in (time_s[:2], time_s[-2:]) if len(time_s) > 3 else ():
+        if end_s - begin_s >= max(long_s, time_s[-1] / 2):
+            suspects.append((begin_s, end_s - begin_s))
+    for begin_s, length_s in suspects:
+        raise InputError(
+            f"{samples.name}: from {begin_s:.10g} s after the start, one row stands for "
+            f"{said_time(length_s)}, where most stand for {said_time(samples.period_s)}. "
+            "If it is a total or has a wrong date, remove it; "
+            f"or else say for how long a value may hold with {option('max_gap_s', 'TIME')}"
+        )
 
 
 def count_gaps(samples: Samples, options: ReadOptions) -> tuple[float, dict[str, Any]]:

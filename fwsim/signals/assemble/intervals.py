@@ -31,6 +31,7 @@ class Samples:
     last_length_s: float
     lengths_s: Floats | None = None  # of each row's interval, where that matters
     lead_s: float = 0.0
+    spread: bool = False  # a long interval is a register's energy, spread over absent readings
 
     @property
     def duration_s(self) -> float:
@@ -49,6 +50,14 @@ class Samples:
             self, time_s=time_s, values=values, lengths_s=lengths_s, last_s=last_s, last_length_s=length_s
         )
 
+    def without_first(self) -> Self:
+        """For a first stamp that ends an interval of unknown length."""
+        self.notes.append("the earliest row only says when the next interval begins")
+        rest, cut_s = self.only(np.arange(1, len(self.values))), float(self.time_s[1])
+        return replace(
+            rest, time_s=rest.time_s - cut_s, last_s=self.last_s - cut_s, lead_s=self.lead_s - cut_s
+        )
+
     def only(self, rows: NDArray[np.bool_ | np.intp]) -> Self:
         lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
         return replace(self, time_s=self.time_s[rows], values=self.values[rows], lengths_s=lengths_s)
@@ -65,7 +74,7 @@ def _seconds(line: Timeline, period_s: float | None) -> tuple[Floats, float]:
     if micros is None or len(micros) == 1:
         if period_s is None:
             raise InputError(
-                f"{line.name} has a single time; say how long it holds, as in {option('period_s', '1s')}"
+                f"{line.name} has a single time; say how long it holds, as in {option('period_s', 'TIME')}"
             )
         return np.arange(len(line.values), dtype=np.float64) * period_s, period_s
     steps = np.diff(micros)

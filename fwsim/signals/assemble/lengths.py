@@ -23,8 +23,13 @@ def stated_lengths(tracks: list[Track], name: str, options: ReadOptions) -> Floa
         return None
     order, _ = settle_order([(t.name, t.stamps.dates) for t in tracks if t.stamps and t.stamps.dates])
     # In the place of the values, the lengths are sorted and thinned out just as those are.
-    line = join([_with_lengths(track, order) for track in tracks], name, options)
-    merge_duplicates(line, "first" if options.duplicates == "first" else "last")
+    rule = "first" if options.duplicates == "first" else "last"
+    line = join(
+        [_with_lengths(track, order) for track in tracks],
+        name,
+        options.model_copy(update={"duplicates": rule}),
+    )
+    merge_duplicates(line, rule)
     assert line.micros is not None
     lengths = np.where(line.values >= 0, line.values, np.nan)
     steps, own = np.diff(line.micros), slice(1, None) if tracks[0].ends else slice(-1)

@@ -1,8 +1,7 @@
 """Whether the day or the month comes first, judged over all files."""
 
-from fwsim.errors import InputError
-from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import ORDERS, Dates
+from fwsim.signals.question import Question
 
 
 def settle_order(files: list[tuple[str, Dates]]) -> tuple[str, str | None]:
@@ -18,10 +17,7 @@ def settle_order(files: list[tuple[str, Dates]]) -> tuple[str, str | None]:
         proven = {order for order in ORDERS if runs[order] == max(runs.values())}
         reason = "since only then does one day follow another"
     if len(proven) > 1:
-        raise InputError(
-            f"{name}: {example!r} may have the day or the month first; "
-            f"say {option('date_order', 'dmy')} or {option('date_order', 'mdy')}"
-        )
+        raise Question(f"{name}: {example!r} may have the day or the month first", "date_order", ORDERS)
     order = proven.pop()
     return (
         order,

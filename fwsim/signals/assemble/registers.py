@@ -1,6 +1,7 @@
 """From a meter's readings to the mean power between them, with no spike where the meter restarts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def differenced(samples: Samples) -> Samples:
         "readings are absent, and the energy is spread evenly",
         begins_s[lengths_s > 1.5 * samples.period_s],
     )
-    return samples.over(begins_s, lengths_s, power_kw)
+    return replace(samples.over(begins_s, lengths_s, power_kw), spread=True)
 
 
 def _note(samples: Samples, event: str, times_s: Floats) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,15 @@ from fwsim.signals.assemble.zones import as_datetime, periods_to_utc, refuse_clo
 from fwsim.signals.heuristics.offsets import DAY_US, zone_of
 from fwsim.signals.keywords import ReadOptions, as_they_come, option
 from fwsim.signals.parse.track import Micros, Stamps, Track
+from fwsim.signals.question import Answer, Question
 from fwsim.signals.signal import Floats
 
 # Past this share of the rows, differing values at one stamp are two signals, or stamps that lost digits.
 _MANY_CONFLICTS = 0.05
+# A second download revises a smaller share of its values.
+_RIVALRY = 0.2
+# For stamps cut to seconds and to minutes, the fewest rows in each that are a faster signal and not phases.
+_FEWEST_CUT = {10**6: 2, 60 * 10**6: 6}
 
 
 @dataclass
@@ -29,7 +34,8 @@ class Timeline:
     dated: bool = False
     zone: tzinfo | None = None
     notes: list[str] = field(default_factory=list)
-    stack: str | None = None  # as in a `Track`
+    stack: Question | None = None  # as in a `Track`
+    sorted: bool = False  # the rows did not come in the order of time
 
     def moment(self, micros: int | np.integer) -> datetime:
         naive = as_datetime(micros)
@@ -37,6 +43,13 @@ class Timeline:
 
     def said(self, micros: int | np.integer) -> str:
         return str(self.moment(micros)) if self.dated else f"{micros / 1e6:g} s"
+
+
+class _Part(NamedTuple):
+    micros: Micros
+    values: Floats
+    name: str
+    member: str | None
 
 
 def join(tracks: list[Track], name: str, options: ReadOptions) -> Timeline:
@@ -58,15 +71,43 @@ def join(tracks: list[Track], name: str, options: ReadOptions) -> Timeline:
     while tracks:
         track = tracks.pop(0)
         if track.stamps:
-            parts.append(_rising(line, track, track.stamps, order, options.timezone))
+            micros, values = _rising(line, track, track.stamps, order, options.timezone)
+            parts.append(_Part(micros, values, track.name, track.member))
+            del micros, values
     if line.dated:
-        parts.sort(key=lambda part: int(part[0][0]))
-    times, values = [part[0] for part in parts], [part[1] for part in parts]
+        parts.sort(key=lambda part: int(part.micros[0]))
+        if options.duplicates is None:
+            _refuse_rivals(parts)
+    times, columns = [part.micros for part in parts], [part.values for part in parts]
     del parts, track
     line.micros = _joined(times)
-    line.values = _joined(values)
+    line.values = _joined(columns)
     _sort(line, line.micros)
     return line
+
+
+def _refuse_rivals(parts: list[_Part]) -> None:
+    """Files that give other values for the same time are different signals, however short one of them is."""
+    reach = parts[0]
+    for part in parts[1:]:
+        if part.micros[0] <= reach.micros[-1]:
+            short, long = sorted((part, reach), key=lambda one: one.micros[-1] - one.micros[0])
+            valid = ~np.isnan(short.values)
+            within = valid & (short.micros >= long.micros[0]) & (short.micros <= long.micros[-1])
+            rows = np.searchsorted(long.micros, short.micros[within]).clip(max=len(long.micros) - 1)
+            # A row that the other lacks may fill a gap, but not if both have rows all the while.
+            other = ~np.isnan(long.values[rows]) & ~np.isclose(long.values[rows], short.values[within])
+            other &= (long.micros[rows] == short.micros[within]) | (len(np.unique(rows)) > 2)
+            if other.sum() > _RIVALRY * valid.sum() and 2 * within.sum() > valid.sum():
+                problem = f"{reach.name} and {part.name} give different values for the same time"
+                if members := list(dict.fromkeys(one.member for one in parts if one.member)):
+                    answers = (Answer(member, repr(member)) for member in members)
+                    raise Question(problem, "sheet", answers, remark=", or with a pattern that has a *")
+                raise InputError(
+                    f"{problem}; give only the files of one signal, or, if one corrects the other, "
+                    f"keep the first or the last value with {option('duplicates', 'RULE')}"
+                )
+        reach = max(reach, part, key=lambda one: one.micros[-1])
 
 
 def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
@@ -95,9 +136,12 @@ def _rising(
     if len(backward) > np.count_nonzero(micros[1:] > micros[:-1]):
         micros, values = micros[::-1].copy(), values[::-1].copy()
         line.notes.append("the rows run from the latest to the earliest, and were turned round")
-    elif len(backward) and line.dated and not stamps.period_us:
+        backward = np.flatnonzero(micros[1:] < micros[:-1]) + 1
+    if len(backward) and line.dated and not stamps.period_us:
         micros = _with_closing_midnights(micros, backward)
-    if line.dated and not stamps.zone and not stamps.period_us:
+    if stamps.claimed and zone is None:
+        refuse_clock_change(micros, f"{track.name}, though its header names a fixed zone", track.ends)
+    elif line.dated and not stamps.zone and not stamps.period_us:
         if zone is None:
             refuse_clock_change(micros, track.name, track.ends)
         else:
@@ -129,8 +173,32 @@ def _sort(line: Timeline, micros: Micros) -> None:
             f"{as_they_come()}"
         )
     ranks = np.argsort(micros, kind="stable")
-    line.micros, line.values = micros[ranks], line.values[ranks]
+    line.micros, line.values, line.sorted = micros[ranks], line.values[ranks], True
     line.notes.append(f"the rows were sorted by time, which first goes back {step}")
+
+
+def spread_cut_stamps(line: Timeline) -> None:
+    """Stamps cut to whole seconds or minutes, with the same number of rows in each, are a faster signal."""
+    micros, values = line.micros, line.values
+    if micros is None or line.stack or line.sorted or len(micros) < 6 or (micros[1:4] != micros[:3]).all():
+        return
+    firsts = np.flatnonzero(np.diff(micros, prepend=micros[0] - 1))
+    counts = np.diff(firsts, append=len(micros))
+    count, tick_us = int(counts.max()), int(np.median(np.diff(micros[firsts]))) if len(firsts) > 2 else 0
+    if count < _FEWEST_CUT.get(tick_us, np.inf) or (micros % tick_us).any() or (counts[1:-1] < count).any():
+        return
+    # Interleaved series differ more by row than by stamp, and rows that were sent twice do not differ.
+    moves, same = np.nan_to_num(np.abs(np.diff(values))), micros[1:] == micros[:-1]
+    strides = np.nan_to_num(np.abs(values[count:] - values[:-count]))
+    if not 0 < moves[same].mean() <= 1.5 * strides.mean():
+        return
+    places = np.arange(len(micros)) - np.repeat(firsts, counts)
+    places[: counts[0]] += count - counts[0]
+    line.micros = micros + places * tick_us // count
+    line.notes.append(
+        f"each stamp has {count} rows, which are spread evenly over its {tick_us // 10**6} s; "
+        f"{option('duplicates', 'mean')} takes their mean instead"
+    )
 
 
 def merge_duplicates(line: Timeline, policy: str | None) -> int:
@@ -145,17 +213,21 @@ def merge_duplicates(line: Timeline, policy: str | None) -> int:
     conflicts = int(np.sum((np.diff(firsts, append=len(rows)) - 1)[differing]))
     example = line.said(micros[rows[firsts[np.argmax(differing)]]])
     found = f"{len(repeats):,} of the rows repeat a stamp, {conflicts:,} with another value, as at {example}"
-    if policy == "error" or (policy is None and conflicts > max(3, _MANY_CONFLICTS * len(micros))):
-        if line.stack:
-            raise InputError(line.stack)
-        if policy is None and line.dated and not np.any((micros - micros[0]) % DAY_US):
+    if line.stack and policy is None:
+        raise line.stack
+    if policy == "error":
+        raise InputError(f"{line.name}: {found}")
+    if policy is None and conflicts > max(3, _MANY_CONFLICTS * len(micros)):
+        if line.dated and not np.any((micros - micros[0]) % DAY_US):
             raise InputError(
-                f"{line.name} has several rows a day, but no time of day that can be read; "
-                f"{as_they_come('30min')}"
+                f"{line.name} has several rows a day, but no time of day that can be read; {as_they_come()}"
             )
-        raise InputError(
-            f"{line.name}: {found}; keep one with {option('duplicates', 'last')}, first or mean, "
-            f"or else, {as_they_come()}"
+        raise Question(
+            f"{line.name}: {found}. If they are several signals, pick one with "
+            f"{option('where', {'COLUMN': 'VALUE'})}. If the stamps lack digits, then {as_they_come()}. "
+            "If the rows correct one another, one value is kept",
+            "duplicates",
+            ("first", "last", "mean"),
         )
     valid, places = ~np.isnan(values), np.arange(len(rows))
     if policy == "mean":

@@ -10,10 +10,14 @@ from fwsim.errors import InputError
 from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US, zone_of
 from fwsim.signals.keywords import option
 from fwsim.signals.parse.track import Flags, Micros
+from fwsim.signals.question import Question
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
-# One for each rule of changing the clocks that many people live under.
-_EXAMPLES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
+# Zones that many people live in. The hour of a change tells the European ones apart, but no others.
+_EXAMPLES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Helsinki", "Australia/Sydney", "Australia/Adelaide"),
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+)
 _NEARBY_ROWS = 10_000
 
 
@@ -55,7 +59,7 @@ def _instants(local: Micros, valued: Flags, zone: str, name: str) -> tuple[Micro
     if (skipped := valued & ~exists).any():
         raise InputError(
             f"{name}: {as_datetime(local[skipped][0])} does not exist in {zone}, whose clocks skipped it; "
-            f"for a clock that never changes, give its offset, as in {option('timezone', '+01:00')}"
+            f"for a clock that never changes, give its offset from UTC with {option('timezone', '+HH:MM')}"
         )
     utc, later = (series.dt.epoch("us").fill_null(0).to_numpy(writable=True) for series in (early, late))
     repeated = np.flatnonzero(utc != later)
@@ -95,21 +99,24 @@ def refuse_clock_change(local: Micros, name: str, ends: bool) -> None:
         jumps |= twice
     if jumps.any():
         row = int(rows[jumps][0])
-        zone = _likeliest_zone(local[max(row - _NEARBY_ROWS, 0) : row + _NEARBY_ROWS], ends)
-        raise InputError(
-            f"{name}: the clock seems to change by an hour after {as_datetime(local[row])}; "
-            f"name its zone, as in {option('timezone', zone)}, "
-            f"or give {option('timezone', 'UTC')} if it does not change"
-        )
+        zones = _fitting_zones(local[max(row - _NEARBY_ROWS, 0) : row + _NEARBY_ROWS], ends)
+        problem = f"{name}: the clock seems to change by an hour after {as_datetime(local[row])}"
+        raise _which_zone(problem, zones, ", or give UTC if it does not change")
 
 
-def _likeliest_zone(local: Micros, ends: bool) -> str:
-    """One in which these times run more evenly than they are written, or a placeholder."""
-    unevenness = {"ZONE": _unevenness(local)}
+def _which_zone(problem: str, zones: list[str], remark: str = "") -> Question:
+    example = zones[0] if len(zones) == 1 else None
+    return Question(f"{problem}, as in some zones", "timezone", zones, example=example, remark=remark)
+
+
+def _fitting_zones(local: Micros, ends: bool) -> list[str]:
+    """Those in which these times run most evenly, if that is more evenly than they are written."""
+    unevenness = {}
     for zone in _EXAMPLES:
         with suppress(InputError):
             unevenness[zone] = _unevenness(to_utc(local, np.ones(len(local), bool), zone, "", ends)[0])
-    return min(unevenness, key=unevenness.__getitem__)
+    least = min([*unevenness.values(), _unevenness(local) - 1])
+    return [zone for zone, count in unevenness.items() if count == least]
 
 
 def periods_to_utc(midnights: Micros, since: Micros, period_us: int, zone: str | None, name: str) -> Micros:
@@ -130,14 +137,9 @@ def periods_to_utc(midnights: Micros, since: Micros, period_us: int, zone: str |
         raise InputError(
             f"{found}, more than that day has in {zone}; check the zone and the length of a period"
         )
-    # Half hours are Britain's settlement periods.
-    examples = ("Europe/London",) * (period_us == HOUR_US // 2) + _EXAMPLES
     bounds = np.array([day, day + DAY_US])
-    zone = next((zone for zone in examples if np.diff(_midnights(bounds, zone))[0] == length_us), "ZONE")
-    raise InputError(
-        f"{found}. A day counts past 24 hours or stops at 23 only when the clocks change; "
-        f"name the zone, as in {option('timezone', zone)}"
-    )
+    zones = [zone for zone in _EXAMPLES if np.diff(_midnights(bounds, zone))[0] == length_us]
+    raise _which_zone(f"{found}, so the clock seems to change", zones)
 
 
 def _midnights(days: Micros, zone: str | None) -> Micros:

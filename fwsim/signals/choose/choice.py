@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from fwsim.signals.tabulate.table import Column, Table
 
+BOUNDS = ("start", "end")
+
 
 class Timing(NamedTuple):
     columns: list[Column]  # one, or a date and what places a row within it, or none at all
@@ -12,6 +14,8 @@ class Timing(NamedTuple):
     numbered: bool = False  # the second column counts the day's periods from 1
     spans: bool = False  # the headers speak of intervals, not of instants
     opposite: tuple[Column, ...] = ()  # as `columns`, for the other bound of each interval
+    said: str | None = None  # the bound that the headers name
+    within_hour: Column | None = None  # one that may number the parts of each hour
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,6 @@ class Choice:
     table: Table
     kind: str
     timing: Timing
-    values: list[Column]  # one, or several that are a day each
+    values: list[Column]  # one, or several that are a day each or else are summed
     days: list[Column]  # if the values are headed by a date, all columns that are
     labels: list[Column]  # those that may say what each row is a value of

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from fwsim.signals.choose.choice import BOUNDS
 from fwsim.signals.heuristics.cells import Form
 from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import as_they_come
@@ -32,8 +33,8 @@ def is_field(column: Column, field: Word) -> bool:
 
 def numbers_periods(column: Column) -> bool:
     """Whether a column counts a day's periods. Hours do if a day has 25, or stops at 23 of 24."""
-    if not is_field(column, Word.HOUR):
-        return is_field(column, Word.PERIOD)
+    if column.periods or not is_field(column, Word.HOUR):
+        return column.periods or is_field(column, Word.PERIOD)
     hours = _whole(column)
     steps = set(hours.diff().drop_nulls().unique())
     # Hours of the clock would skip one at night instead.
@@ -75,10 +76,14 @@ def _hours_begun(table: Table, column: Column, alone: bool, stamp: str | None) -
             f"{column} counts past 24, so it is no hour of the clock; {as_they_come('1h')}",
             first_true(hours > 24),
         )
-    if stamp is None and (column.says(Word.HOUR_ENDING) or (hours.max() == 24 and hours.min() != 0)):
-        table.notes.append(f"{column} counts the hours from 1, so hour 1 begins at midnight")
-        return hours - 1
-    if alone and stamp is None and hours.min() != 0:
+    from_one = hours.min() != 0 and (hours.max() == 24 or column.says(Word.MARKET_HOUR))
+    if column.says(Word.HOUR_ENDING) or from_one:
+        if stamp is None:
+            table.notes.append(f"{column} counts the hours from 1, so hour 1 begins at midnight")
+            return hours - 1
+    elif alone and stamp is None and hours.min() == 1:
+        raise table.question(f"hour 1 in {column} may start or end at 01:00", "stamp", BOUNDS)
+    elif alone and stamp is None and hours.min() != 0:
         table.notes.append(f"{column} is read as the hour of the clock, so hour 1 begins at 01:00")
     return hours
 

@@ -1,5 +1,6 @@
 """Tables that do not have one row to a sample: several series below one another, or a row a day."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -7,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from fwsim.errors import InputError
-from fwsim.signals.heuristics.cells import Form, form_of
+from fwsim.signals.choose.day_parts import PART, day_parts
+from fwsim.signals.heuristics.cells import Form, form_of, has_clock
+from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import Wanted
-from fwsim.signals.tabulate.table import Table, column_of, listed
+from fwsim.signals.tabulate.table import Column, Table, column_of, listed
 
 
 class NoRowsError(InputError):
@@ -39,16 +42,20 @@ def rows_where(table: Table, where: Mapping[str, Wanted]) -> tuple[Table, set[in
 
 
 def _spellings(wanted: str, present: pl.Series) -> list[str]:
-    """Those of `present` that look like `wanted`, or else have other letter case or other zeros."""
+    """Those of `present` that look like `wanted`, but for letter case or zeros, or have it as their stem."""
     both = pl.concat([pl.Series([wanted.encode(errors="replace").decode()]), present])
     seen = both.str.normalize("NFKC").str.replace_all(r"\s+", " ")
     plain = seen.str.to_lowercase().str.replace(r"^0*([0-9]+)(?:\.0*)?$", "${1}")
-    return present.filter(seen[1:] == seen[0]).to_list() or present.filter(plain[1:] == plain[0]).to_list()
+    stems = plain[1:].str.extract(PART, 1).replace("", None)
+    matches = (seen[1:] == seen[0], plain[1:] == plain[0], stems == plain[0])
+    return next((present.filter(match).to_list() for match in matches if match.any()), [])
 
 
 def row_a_sample(table: Table) -> Table:
     """A table with a row a day and columns headed by times, as one with a row to a sample."""
     timed = [c for c in table.columns if c.form is not Form.TEXT and form_of(c.name) is Form.CLOCK]
+    counted = [] if len(timed) > 1 else _headed_by_parts(table)
+    timed = counted or timed
     if len(timed) < 2 or not table.having(Form.STAMP):
         return table
     day, place = np.divmod(np.arange(len(table) * len(timed)), len(timed))
@@ -58,10 +65,26 @@ def row_a_sample(table: Table) -> Table:
     long = replace(table, columns=kept).take(pl.Series(day))
     first, last = (column.name.strip("0:") for column in (timed[0], timed[-1]))
     # Headers that run up to midnight, and not from it, close their intervals.
-    name = "end time" if first and last in ("", "24") else "time"
+    name = "part of the day" if counted else "end time" if first and last in ("", "24") else "time"
     table.notes.append(f"each row is read as a day, from {timed[0]} to {timed[-1]}")
     made = [
-        column_of(timed[0].number, name, clocks, Form.CLOCK),
+        column_of(timed[0].number, name, clocks, Form.TEXT if counted else Form.CLOCK),
         column_of(timed[1].number, "", values, Form.NUMBER),
     ]
     return replace(long, columns=long.columns + made)
+
+
+def _headed_by_parts(table: Table) -> list[Column]:
+    """The columns headed like "00-04" or "H1", if they are one series and the rows have no time of day."""
+    if table.having(Form.CLOCK) or any(any(map(has_clock, c.sample)) for c in table.having(Form.STAMP)):
+        return []
+    columns = [c for c in table.columns if c.form in (Form.NUMBER, Form.MISSING) and re.match(PART, c.name)]
+    parts = day_parts(pl.Series([column.name for column in columns], dtype=pl.String))
+    if (
+        parts is None
+        or len(columns) < 3
+        or parts["stem"].n_unique() > 1
+        or Word.SERIES.search(parts["stem"][0])
+    ):
+        return []
+    return columns

@@ -4,15 +4,16 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from fwsim.signals.choose.choice import Timing
 from fwsim.signals.choose.digits import clock_in_digits, unpadded_clock
 from fwsim.signals.choose.fields import clock_fields, clock_from, date_from_fields, is_field, numbers_periods
-from fwsim.signals.heuristics.cells import Form, has_clock, has_form
+from fwsim.signals.heuristics.cells import STAMP, UNTIL, Form, has_clock, has_form
 from fwsim.signals.heuristics.sizes import epoch_unit, nominal_near
 from fwsim.signals.heuristics.words import Word, time_unit_in
 from fwsim.signals.keywords import ReadOptions, option
-from fwsim.signals.tabulate.table import Column, Table, listed, rough_numbers
+from fwsim.signals.tabulate.table import Column, Table, column_of, rough_numbers, share, spread
 
 
 def time_columns(table: Table, options: ReadOptions) -> Timing:
@@ -22,9 +23,30 @@ def time_columns(table: Table, options: ReadOptions) -> Timing:
     if times and times[-1].form is Form.NUMBER:
         times = [*times[:-1], _as_clock(table, times, options)]
     spans = any(column.bound or column.says(Word.PER_INTERVAL, Word.PERIOD) for column in times)
-    ends = options.stamp == "end" if options.stamp else _are_ends(table, times)
-    opposite = _opposite(table, times, "start" if ends else "end")
-    return Timing(times, ends and bool(times), spans=spans or ends or bool(opposite), opposite=opposite)
+    said = _bound_said(table, times, options.stamp)
+    ends = (options.stamp or said) == "end" and bool(times)
+    opposite = _opposite(table, times, "start" if ends else "end") or (() if ends else _ends_in_cells(times))
+    parts = [
+        c for c in table.columns if c not in times and is_field(c, Word.PERIOD) and c.numbers.max() <= 12
+    ]
+    return Timing(
+        times, ends, False, spans or ends or bool(opposite), opposite, said, next(iter(parts), None)
+    )
+
+
+def _ends_in_cells(times: list[Column]) -> tuple[Column, ...]:
+    """As `_opposite`, from cells like "10:00 - 10:15"."""
+    if (
+        not times
+        or times[-1].cells.dtype != pl.String
+        or share(spread(times[-1].cells), UNTIL + "[0-9]") < 0.5
+    ):
+        return ()
+    last = times[-1]
+    ends = last.cells.str.extract(f"{UNTIL}([0-9].*)")
+    if last.form is Form.STAMP and share(spread(ends), STAMP) < 0.5:
+        ends = last.cells.str.extract(STAMP, 1) + " " + ends
+    return (*times[:-1], column_of(last.number, last.name, ends, last.form))
 
 
 def _opposite(table: Table, times: list[Column], bound: str) -> tuple[Column, ...]:
@@ -48,23 +70,21 @@ def _is_written_alike(time: Column, other: Column) -> bool:
     return any(map(has_clock, time.sample)) == any(map(has_clock, other.sample))
 
 
-def _are_ends(table: Table, times: list[Column]) -> bool:
+def _bound_said(table: Table, times: list[Column], stamp: str | None) -> str | None:
+    """Whether the headers call the stamps the "start" or the "end" of their intervals."""
+    dates_only = [c.form for c in times] == [Form.STAMP] and not any(map(has_clock, times[0].sample))
+    if len(times) == 1 and times[0].says(Word.MARKET_END) and (not dates_only or len(table) == 1):
+        return "end"
     # An hour that is put together from fields has been moved to its beginning already.
-    worded = [c for c in times if c.bound and not c.parts]
-    if not worded or worded[-1].bound == "start":
-        return False
-    if [c.form for c in times] == [Form.STAMP] and not any(map(has_clock, times[0].sample)):
-        # A last day is as often included as not.
-        table.notes.append(
-            f"each date in {times[0]} is taken as the day that its value is for; "
-            f"{option('stamp', 'end')} takes it as the day after"
-        )
-        return False
-    table.notes.append(
-        f"{worded[-1]} gives the end of each interval, so its value begins one interval earlier; "
-        f"{option('stamp', 'start')} says otherwise"
-    )
-    return True
+    worded = [c.bound for c in times if c.bound and not c.parts]
+    if dates_only and worded == ["end"]:
+        if stamp is None:  # A last day is as often included as not.
+            table.notes.append(
+                f"each date in {times[0]} is taken as the day that its value is for; "
+                f"{option('stamp', 'end')} takes it as the day after"
+            )
+        return None
+    return worded[-1] if worded else None
 
 
 def _found(table: Table, options: ReadOptions) -> list[Column]:
@@ -74,13 +94,16 @@ def _found(table: Table, options: ReadOptions) -> list[Column]:
     # Beside a date and a period, the time at which the row was published is not its time.
     if timed and not (periods and len(timed) < len(stamps) and all(c.says(Word.RECORDED) for c in timed)):
         found = [_likeliest(timed)]
-        if len(timed) > 1:
-            table.notes.append(
-                f"the time is taken from {found[0]}; {option('time_column', 'NAME')} picks another"
-            )
-        if len(set(found[0].sample)) > 1 or not clocks:
+        # A stamp that changes more seldom than a date with its time of day is that of a revision.
+        pair = [*(column.cells.alias("date") for column in stamps if column not in timed)][:1]
+        pair += [column.cells.alias("clock") for column in clocks[:1]]
+        if not clocks or 2 * found[0].cells.n_unique() > pl.DataFrame(pair).n_unique():
+            if len(timed) > 1:
+                table.notes.append(
+                    f"the time is taken from {found[0]}; {option('time_column', 'NAME')} picks another"
+                )
             return found
-    dates = sorted(stamps, key=lambda column: (column.bound != "start", column.says(Word.RECORDED)))[:1]
+    dates = sorted(stamps, key=lambda c: (c in timed, c.bound != "start", c.says(Word.RECORDED)))[:1]
     dates = dates or date_from_fields(table)
     if clocks:
         return [*dates, _likeliest(clocks)]
@@ -89,7 +112,7 @@ def _found(table: Table, options: ReadOptions) -> list[Column]:
         # An hour with no date and no minute is a counter like any other.
         return [clock_from(table, fields, options.stamp)] if len(fields) > 1 else _counter(table, options)
     # With a row a day, hours or minutes are more likely something that was measured.
-    several_a_day = dates[0].cells.is_duplicated().any()
+    several_a_day = dates[0].cells.is_duplicated().any() or len(table) == 1
     if several_a_day and periods and (not fields or periods[0] in fields[-1:] or _finer(periods[0], fields)):
         return [*dates, periods[0]]
     if several_a_day and fields:
@@ -104,13 +127,17 @@ def _finer(period: Column, fields: list[Column]) -> bool:
 
 
 def _likeliest(times: list[Column]) -> Column:
-    """A constant stamp is that of the export. An interval stands for its beginning. UTC needs no zone."""
+    """A stamp that seldom changes is the export's. An interval stands for its start. UTC needs no zone."""
+    if len(times) == 1:
+        return times[0]
+    counts = {column: column.cells.n_unique() for column in times}
+    most = max([2, *(count for column, count in counts.items() if not column.says(Word.RECORDED))])
     begins = any(column.bound == "start" for column in times)
 
     def merit(column: Column) -> tuple[bool, ...]:
         aside = column.says(Word.RECORDED) or (begins and column.bound == "end")
-        in_utc = column.form is Form.STAMP and "utc" in column.name.lower()
-        return len(set(column.sample)) > 1, not aside, in_utc
+        in_utc = column.form is Form.STAMP and column.says(Word.UTC)
+        return 2 * counts[column] > most, not aside, in_utc
 
     return max(times, key=merit)
 
@@ -167,8 +194,8 @@ def _counter(table: Table, options: ReadOptions) -> list[Column]:
     """A column of numbers that count time, known by its name or by its size."""
     numeric = table.having(Form.NUMBER)
     if options.column is not None:
-        values = table.find(options.column, "column")
-        numeric = [column for column in numeric if column is not values]
+        values = [table.find(wanted, "column") for wanted in options.columns]
+        numeric = [column for column in numeric if column not in values]
     elif len(numeric) < 2:
         return []
     named = [column for column in numeric if is_named_time(column)]
@@ -187,9 +214,7 @@ def _counter(table: Table, options: ReadOptions) -> list[Column]:
     found = [column for column in found if not is_index(column)] or found
     found = [column for column in found if np.sum(np.diff(column.numbers)) > 0] or found
     if len(found) > 1:
-        raise table.error(
-            f"the time may be in {listed(found)}; choose, as in {option('time_column', found[0].number)}"
-        )
+        raise table.which("the time may be in several columns", "time_column", found)
     return found
 
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from fwsim.signals.choose.time_columns import is_index, is_monotonic, is_named_time
-from fwsim.signals.heuristics.advice import likeliest, merit
 from fwsim.signals.heuristics.cells import Form
 from fwsim.signals.heuristics.measures import ENERGIES, SCALES, spelled, units_declared
 from fwsim.signals.heuristics.sizes import nominal_near
@@ -23,15 +22,22 @@ _NAMED_DIGITS, _CONSTANT_DIGITS = 6, 8
 _VERY_FEW, _FEW = 4, 32
 
 
-def value_column(
+def value_columns(
     table: Table, times: set[int], filtered: set[int], kind: str, options: ReadOptions
-) -> Column:
-    """`times` and `filtered` are the numbers of the columns that give the time and that picked the rows."""
-    if options.column is not None:
-        column = table.find(options.column, "column")
+) -> list[Column]:
+    """`times` and `filtered` are the numbers of the columns that give the time and that sort the rows."""
+    columns = [table.find(wanted, "column") for wanted in options.columns]
+    for column in columns:
         if column.number in times or column.form in (Form.STAMP, Form.CLOCK):
             raise table.error(f"{column} holds the time, not values; columns count from 1")
-        return column
+        if columns.count(column) > 1:
+            raise table.error(f"{column} is named twice, and would be counted twice")
+    return columns or [_only_column(table, times, filtered, kind, options)]
+
+
+def _only_column(
+    table: Table, times: set[int], filtered: set[int], kind: str, options: ReadOptions
+) -> Column:
     candidates, identifiers = _candidates(table, times | filtered)
     named = _named_for(candidates, kind, options)
     found = named or [column for column in candidates if column.form is Form.NUMBER] or candidates
@@ -40,17 +46,19 @@ def value_column(
         # Among columns named as frequencies, one in mHz may be another grid's.
         found = near if near and (not named or len(near) > 1) else found
     if len(found) > 1:
-        best, *tied = likeliest({column: _merit(column, kind) for column in found})
-        twice = [column.name for column in table.columns].count(best.name) > 1
-        handle = best.number if twice else best.handle
-        example = option("column", ("NAME" if best.name and not twice else "N") if tied else handle)
-        raise table.error(f"the {kind} may be in {listed(found)}; choose, as in {example}")
+        found = [
+            column for column in found if len(column.numbers) or len(rough_numbers(column.cells))
+        ] or found
+    if len(found) > 1:
+        remark = ", or name several to sum them" * (kind == "power")
+        raise table.which(f"the {kind} may be in {len(found):,} columns", "column", found, remark)
     others = [other for other in SCALES if other != kind and _is_named_for(found[0], other)]
-    # Almost any small numbers would pass for a deviation, so the header's word counts.
-    if kind == "frequency" and others and not (named or options.unit or nominal_near(found[0].numbers)):
+    # Almost any numbers would pass for a deviation or a price, so the header's word counts.
+    unsure = kind == "price" or (kind == "frequency" and not nominal_near(found[0].numbers))
+    if unsure and others and not (named or options.unit):
         raise table.error(
-            f"{found[0]} seems to hold {others[0]}; give {option('kind', others[0])}, "
-            f"or else the unit of the frequency, as in {option('unit', 'mHz')}"
+            f"{found[0]} seems to hold {others[0]}, not {kind}; "
+            f"if that is wrong, name its {option('unit', 'UNIT')}"
         )
     if identifiers:
         table.notes.append(f"set aside what seems to be an identifier: {listed(identifiers)}")
@@ -70,6 +78,9 @@ def _candidates(table: Table, taken: set[int]) -> tuple[list[Column], list[Colum
         aside = ["the time"] * bool(taken) + [f"the identifier in {column}" for column in identifiers[:1]]
         raise table.error("no column holds numbers" + f" besides {' and '.join(aside)}" * bool(aside))
     values = [c for c in numeric if not (is_named_time(c) and is_monotonic(c)) and not is_index(c)]
+    # A lone column with no name, which happens to count, is a ramp.
+    if not values and all(is_index(c) and (c.name or c.number == 1 < len(table.columns)) for c in numeric):
+        raise table.error(f"no column holds numbers besides the index in {numeric[0]}")
     return values or numeric, identifiers
 
 
@@ -141,22 +152,9 @@ def _is_named_for(column: Column, kind: str) -> bool:
     return bool(units & set(SCALES[kind])) and (worded or not units <= {"pu", "%"})
 
 
-def _merit(column: Column, kind: str) -> tuple[bool, ...]:
-    """How likely a column is the one that the user wants, for the example in a message."""
-    right_quantity, measured, *rest = merit(column.name, kind)
-    return (
-        not column.units or bool(set(column.units) & set(SCALES[kind])),
-        right_quantity,
-        not column.says(Word.STATUS, Word.IDENTIFIER, Word.NUMBERED, Word.PERIOD, Word.TIME),
-        measured,
-        len(set(column.numbers)) > 1,
-        *rest,
-    )
-
-
 def infer_kind(table: Table, taken: set[int], options: ReadOptions) -> str:
     """The one kind of signal that the unit, the header or else the values point to."""
-    columns = [table.find(options.column, "column")] if options.column else _candidates(table, taken)[0]
+    columns = [table.find(wanted, "column") for wanted in options.columns] or _candidates(table, taken)[0]
     # An energy or a price is often logged beside the signal, so it counts only where nothing else does.
     first = [column for column in columns if not (_is_energy(column) or _is_named_for(column, "price"))]
     values = [column.numbers for column in first]

@@ -43,10 +43,13 @@ _CLOCK = rf"[0-9]{{1,4}}:[0-9]{{1,2}}(?::[0-9]{{2}}:[0-9]{{3}}|(?::[0-9]{{1,2}})
 _COMPACT_CLOCK = r"[0-2][0-9](?:\.[0-5][0-9]\.[0-5][0-9]|[0-5][0-9](?:[0-5][0-9](?:\.?[0-9]+)?)?)"
 _HALF = r"[ap]\.?m\.?"
 _ZONE_NAME = "|".join(sorted(ZONE_HOURS, key=len, reverse=True))
-_ZONE = rf"(?:utc|gmt)?[-+][0-9]{{1,2}}(?::?[0-9]{{2}})?|{_ZONE_NAME}"
+_ZONE = rf"(?:utc|[a-z]{{2,3}}t)?[-+][0-9]{{1,2}}(?::?[0-9]{{2}})?|{_ZONE_NAME}"
 _ZONE_AGAIN = r"(?:\s*\[[a-z_/]+\]|\s+\([a-z ]+\)|\s+[a-z]{2,4}t)?"
 # An interval stands for its beginning.
-_ENDING = rf"\s*(?:(?P<half>{_HALF})|uhr)?\s*(?:\(?(?P<zone>{_ZONE})\)?{_ZONE_AGAIN})?(?:\s+[-–]\s+[0-9].*)?$"
+UNTIL = r"\s+(?:[-–]|to|bis)\s+"
+_ENDING = (
+    rf"\s*(?:(?P<half>{_HALF})|uhr)?\s*(?:\(?(?P<zone>{_ZONE})\)?{_ZONE_AGAIN})?(?:{UNTIL}[0-9][^,;|\t]*)?$"
+)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
 
 STAMP = (
@@ -59,10 +62,11 @@ RESPELLINGS = {
     rf"(?i)^({_CLOCK}(?: {_HALF})?) +({_WRITTEN_DATE})$": "${2} ${1}",
     rf"(?i)^{_CTIME}$": "${1} ${2} ${4} ${3}",
     rf"(?i)^({_COMPACT_DATE}|{_DAY}/{_MONTH}/[0-9]{{4}}):([0-9].*)$": "${1} ${2}",
+    rf"(?i)^({_WRITTEN_DATE}) ([0-2][0-9])\.([0-5][0-9])$": "${1} ${2}:${3}",
     rf"(?i)^({_COMPACT_DATE}|[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}t)([0-2][0-9])(z?)$": "${1}${2}00${3}",
 }
 """Stamps that `STAMP` cannot take without taking too much: the date or the year last, a colon after the date,
-an hour alone. Each pattern comes with what turns it into a usual one."""
+a point for a colon, an hour alone. Each pattern comes with what turns it into a usual one."""
 WORD = (
     rf'(?i)"[^"]*"|{_CTIME}\b|[0-9]+ days?,? {_CLOCK}|(?:{_WRITTEN_DATE})\b\S*'
     rf"|\S*{_CLOCK}(?:\s+{_HALF}\b)?(?:\s+(?:[-+]0[0-9]:?[0-9]{{2}}|[-+]1[0-4]:[0-9]{{2}}|{_ZONE_NAME})\b)?\S*|\S+"

@@ -38,6 +38,7 @@ _WATTS = (
 # Units of what is often logged beside a signal, and could be taken for it.
 _FOREIGN = (
     rf"[kmg]?(?:varh?|vah?)|[km]?v|°c|[kmg]?w(?:{_HOURS})?{_PER}(?!(?:{_INTERVAL})\b)\w+|m?hz{_PER}s"
+    r"|[dsn]?m[3³]|therms?|[chm]cf|gal(?:lons?)?|lit(?:er|re)s?|[mg]j|°f"
     r"|(?:k?g|t|lbs?|k?g?[ _]?co2[a-z]*)/[kmg]?wh"
 )
 _KNOWN = "|".join(map(re.escape, sorted(_SPELLINGS, key=len, reverse=True)))

@@ -24,7 +24,7 @@ class Word(Enum):
     REGULATION = r"^reg(?!i)|regulation|(?<![a-z])(?:reg[ad]?|agc)(?![a-z])"
     POWER = r"power|load|demand|leistung|puissance|potencia|^p(?![a-z])|(?<![a-z])pv(?![a-z])"
     SPEED = "speed|drehzahl|omega"
-    PRICE = "price|preis|prix|prijs|precio|prezzo|tarif"
+    PRICE = "price|preis|prix|prijs|precio|prezzo|tarif|" + _word("rrp|lmp")
     ENERGY = "[eé]nerg|consum|consomm|usage|verbrauch|verbruik|f[oö]rbru[kg]|kulutus|arbeit|yield|ertrag"
     OTHER_QUANTITY = "reactiv|réactiv|apparent|blind|schein|fa[ck]tor|facteur|rocof"
     PLANNED = "set[ _-]?point|soll|nominal|target|schedul|forecast|prognos|prévision"
@@ -50,9 +50,6 @@ class Word(Enum):
         "generat|produ[ck]ti[oe]|produced|erzeug|opwek|solar|photovolt|yield|ertrag|[ée]olien|"
         + _word("pv|wind(?:park|farm|power|kraft|energie|leistung)?|turbine")
     )
-    ACTUAL = "actual|reali[sz]ed|réalisé|measured|metered|outturn|istwert"
-    TOTAL = "total|gesamt|" + _word("sum|summe")
-    PART = "self|eigen|residual|phase|" + _word("l[123]")
     VALUE = _word("values?|quantity|qty|volume|wert|menge|valeur|valor|waarde")
     CIRCUMSTANCE = "temperat|humid|volt|spannung|cost|kosten|" + _word("temp|current")
     REGISTER = (
@@ -89,7 +86,7 @@ class Word(Enum):
     TIME = "time|zeit|temps|tiempo|heure|epoch|unix|elapsed|^(?:t|ts|dtm|date|datum)(?![a-z0-9])"
     ONLY_A_TIME_UNIT = _only(r"[(\[]?(?:m?s|secs?|(?:milli)?seconds?|millis|minutes?|hours?)[)\]]?")
     ELAPSED = "elapsed"
-    RECORDED = "publish|created|inserted|modified|received|export"
+    RECORDED = "publish|created|inserted|modified|changed|updated|received|export"
     BEGIN = f"start|begin|anfang|d[ée]but|inicio|inizio|^{_word('from|von|van')}"
     END = (
         "(?-i:[a-z]End)|(?:interval+|period(?:en)?|date|time|stamp|hour|zeit)end|^fine$|"
@@ -104,9 +101,15 @@ class Word(Enum):
         + "|^tot(?:$|[ _(]*(?:datum|tijd|en met))|(?:datum|tijd|tijdstip|periode|geldig)[ _]?tot(?![a-z])"
     )
     HOUR_ENDING = "(?<![a-z])(?:h(?:ou)?r[ _.-]?end(?:ing)?|^he$)"
+    MARKET_HOUR = "^(?:delivery|trading|operating|opr)"
     ZONE = "time[ _]?zone|zeitzone|^tz$"
     SUMMER_TIME = "sommerzeit|offset|" + _word("dst")
-    UTC = r"(?<![a-z])(?:utc|gmt)(?![a-z/])\s*([-+][0-9]{1,2}(?::?[0-9]{2})?)?"
+    # Australia's market stamps every interval at its end, under these headers.
+    MARKET_END = "^(?-i:SETTLEMENTDATE|INTERVAL_DATETIME)$"
+    UTC = (
+        r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[UG])))(?:utc|gmt)(?:(?![a-z/])|(?-i:(?=[A-Z][a-z])))"
+        r"\s*([-+][0-9]{1,2}(?::?[0-9]{2})?)?"
+    )
     DAY_FIRST = r"(?:dd|tt|jj)\Wmm\W(?:yy|jj|aa)"
     MONTH_FIRST = r"mm\Wdd\Wyy"
     MINUTES_FIRST = "mm:?ss"
@@ -124,9 +127,9 @@ class Word(Enum):
     SECOND = _only("(?:second|sec|ss|sekunde|seconde|segundo)s?")
     MAXIMUM = _only("max")
     PERIOD = _only(
-        "(?:(?:settlement|sett?|trading|delivery|dispatch)[ _.]*)?"
+        "(?:(?:settlement|sett?|trading|delivery|dispatch|opr)[ _.]*)?"
         "(?:per[ií]od[eo]?|période|interval+|sp|tp|isp|pt[ue]|mtu"
-        "|half[ _-]?hour|quarter[ _-]?hour|viertelstunde)"
+        "|half[ _-]?hour|quarter(?:[ _-]?hour)?|viertelstunde)"
         r"(?:[ _]?(?:id|no\.?|nr\.?|num(?:ber)?))?"
     )
     HALF_HOUR = "^sett?(?:lement)?[ _.]*period|^trading[ _]?period|^[st]p$|half"

@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fwsim.errors import InputError
 from fwsim.signals.choose.choice import Choice, Timing
 from fwsim.signals.heuristics.measures import AMOUNTS, units_in
 from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import ReadOptions, option
-from fwsim.signals.parse.numbers import numbers_of
+from fwsim.signals.parse.numbers import Numbers, numbers_of
+from fwsim.signals.parse.periods import within_hours
 from fwsim.signals.parse.stacks import find_stack
 from fwsim.signals.parse.stated import descriptions
 from fwsim.signals.parse.times import read_stamps
-from fwsim.signals.parse.track import Stamps, Track
-from fwsim.signals.parse.values import convert
+from fwsim.signals.parse.track import Converted, Stamps, Track
+from fwsim.signals.parse.values import summed
+from fwsim.signals.parse.witnesses import settle_bound
 from fwsim.signals.parse.written import day_by_day
 from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import Column, Table
@@ -29,45 +30,58 @@ def parse(choice: Choice, options: ReadOptions) -> Track:
     stamps = read_stamps(table, choice.timing, options) if times else None
     large = choice.kind in ("power", "speed", "price")
     numbers = [numbers_of(table, column, options.decimal, large=large) for column in columns]
-    values = np.concatenate([part.values for part in numbers]) if len(columns) > 1 else numbers[0].values
-    stack, readable = None, stamps.readable if stamps else None
+    stack = None
     if stamps:
         _note_unreadable(table, times, stamps, numbers[0].values)
         _refuse_second_header(table, times[0], columns[0], stamps)
+        choice, stamps = within_hours(choice, stamps, options.period_s)
         if options.duplicates is None:
             stack = find_stack(choice, stamps, numbers[0].values, options)
         if stack and stack.certain:
-            raise InputError(stack.problem)
-        if choice.days:
-            stamps = day_by_day(table, stamps, choice.days, columns, options)
-        if not stamps.readable.all():
-            values, stamps = values[stamps.readable], stamps.only(stamps.readable)
-    label = columns[0].label
-    if len(columns) > 1:
-        label = f"{label} to {columns[-1].label}"
-        table.notes.append(
-            f"joined {len(columns)} columns, one a day; {option('column', columns[0].name)} picks one"
-        )
-    converted = convert(choice, values, numbers[0].unit, options)
-    opposite = None
-    if choice.timing.opposite and converted.unit in AMOUNTS and readable is not None and not choice.days:
-        # The notes on how times are written have been made once.
-        quiet = replace(table, notes=[])
-        opposite = read_stamps(quiet, Timing(list(choice.timing.opposite)), options).only(readable)
-    time_label = ", ".join(column.label for column in times) or None
+            raise stack.question
+    label = " + ".join(column.label for column in columns)
+    if choice.days and stamps:
+        stamps = day_by_day(table, stamps, choice.days, columns, options)
+        numbers = [Numbers(np.concatenate([part.values for part in numbers]), numbers[0].unit)]
+        if len(columns) > 1:
+            label = f"{columns[0].label} to {columns[-1].label}"
+            table.notes.append(
+                f"joined {len(columns)} columns, one a day; {option('column', columns[0].name)} picks one"
+            )
+    converted = summed(choice, numbers, stamps.readable if stamps else None, options)
+    ends, void, opposite = choice.timing.ends, False, None
+    if stamps:
+        (ends, void), kept = settle_bound(choice, stamps, converted, options), stamps.readable
+        if ends == choice.timing.ends and (opposite := _opposite(choice, stamps, converted, options)):
+            opposite = opposite.only(kept)
+        if not kept.all():
+            converted, stamps = converted._replace(values=converted.values[kept]), stamps.only(kept)
     return Track(
         table.name,
         choice.kind,
         stamps,
         converted,
         label,
-        time_label,
-        choice.timing.ends,
+        ", ".join(column.label for column in times) or None,
+        ends,
         _energy(choice),
         table.notes,
-        stack.problem if stack else None,
+        stack.question if stack else None,
         opposite,
+        table.member,
+        void,
     )
+
+
+def _opposite(choice: Choice, stamps: Stamps, converted: Converted, options: ReadOptions) -> Stamps | None:
+    """The other bound of each interval. Only an energy needs it where the user names the time."""
+    amount = converted.unit in AMOUNTS
+    wanted = amount or (choice.kind in ("power", "price") and options.time_column is None)
+    if not (choice.timing.opposite and wanted) or choice.days:
+        return None
+    # The notes on how times are written have been made once.
+    opposite = read_stamps(replace(choice.table, notes=[]), Timing(list(choice.timing.opposite)), options)
+    return opposite if bool(opposite.zone) == bool(stamps.zone) and (stamps.dated or amount) else None
 
 
 def _energy(choice: Choice) -> str | None:

@@ -29,16 +29,18 @@ def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps
     earliest, latest = (day - day_zero for day in _SERIAL_DAYS)
     serial = bool(np.all((values > earliest) & (values < latest) | np.isnan(values)))
     if unit is None:
-        likely = "d" if serial else "UNIT" if column.says(Word.PERIOD) else "s"
-        raise table.error(
-            f"{column} counts up, but nothing says in which unit; give {option('time_unit', likely)} "
-            f"if it counts the time, or else {option('time_column', 'none')} and {option('period_s', '1s')}"
+        raise table.question(
+            f"{column} counts up, but nothing says in which unit",
+            "time_unit",
+            ("ms", "s", "min", "h", "d"),
+            remark=f", or else, {as_they_come()}",
         )
     dated = unit == unix_unit and not column.says(Word.ELAPSED)
     if dated and not options.time_unit and _is_yymmddhhmm(values):
         raise table.error(
             f"{column} may be Unix time, or dates and times with a year of two digits; "
-            f"give {option('time_unit', unit)} for Unix time, or else, {as_they_come()}"
+            f"for Unix time, name its unit, {unit}, with {option('time_unit', 'UNIT')}, "
+            f"or else, {as_they_come()}"
         )
     if dated:
         table.notes.append(f"{column} is read as Unix time in {unit}")

@@ -38,7 +38,7 @@ def as_frequency(
     near_one = len(live) > 0 and np.mean(np.abs(live - 1) < 0.1) >= 0.9
     if unit == "pu" or (guessed and near_one):
         if given_hz is None:
-            raise table.error(f"{column} is per unit; say of what, as in {option('nominal_hz', 50)}")
+            raise table.question(f"{column} is per unit of some frequency", "nominal_hz", (50, 60))
         if near_one:
             return Converted(values * given_hz, "pu", guessed, given_hz)
         return Converted(given_hz + values * given_hz, "pu deviation", guessed, given_hz)
@@ -47,10 +47,10 @@ def as_frequency(
     if unit is None or np.median(np.abs(judged)) * SCALES["frequency"][unit] > VALID_BAND_HZ:
         if not guessed and unit == "Hz" and (nominal_hz := _nominal_reached(judged, given_hz)):
             return Converted(values, "Hz", guessed, nominal_hz)
-        units = " or ".join(option("unit", other) for other in ("mHz", "Hz") if guessed or other != unit)
         raise table.error(
             f"{column} runs from {judged.min():g} to {judged.max():g}, which is neither near 50 or 60 Hz nor "
-            f"clearly a deviation; give {units}, {option('nominal_hz', 'HZ')}, or another column"
+            f"clearly a deviation; give its {option('unit', 'UNIT')}, mHz or Hz, "
+            f"or {option('nominal_hz', 'HZ')}, or another column"
         )
     nominal_hz = given_hz or _nominal_in(column.name)
     note = f"the values are read as a deviation in {unit} from {nominal_hz or 50:g} Hz"

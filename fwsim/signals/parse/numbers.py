@@ -7,9 +7,9 @@ import polars as pl
 
 from fwsim.signals.heuristics.cells import GROUPING, UNIT_SUFFIX, Form, form_of
 from fwsim.signals.heuristics.sizes import OVERFLOW
-from fwsim.signals.keywords import option
+from fwsim.signals.question import Question
 from fwsim.signals.signal import Floats
-from fwsim.signals.tabulate.table import SHEET, Column, Table, first_true
+from fwsim.signals.tabulate.table import MARKS, SHEET, Column, Table, first_true
 
 _NAMES = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
@@ -89,10 +89,11 @@ def _decimal_mark(table: Table, column: Column, cells: pl.Series, large: bool) -
     ):
         return "."
     row = first_true(doubtful)
-    raise table.error(
-        f"the {_NAMES[present[0]]} in {cells[row]!r} may mark decimals or thousands; name the decimal mark "
-        f"with {option('decimal', 'comma')} or {option('decimal', 'point')}",
-        row,
+    raise Question(
+        str(table.error(f"the {_NAMES[present[0]]} in {cells[row]!r} may mark decimals or thousands", row)),
+        "decimal",
+        MARKS,
+        remark=", which names the decimal mark",
     )
 
 

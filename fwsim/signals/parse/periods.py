@@ -1,14 +1,15 @@
-"""A date with the number of a settlement period."""
+"""A date with the number of a settlement period, and an hour with the number of its quarter."""
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from fwsim.signals.choose.choice import Choice
 from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US
 from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import option
-from fwsim.signals.parse.track import Micros, Stamps
+from fwsim.signals.parse.track import ORDERS, Micros, Stamps
 from fwsim.signals.tabulate.table import Column, Table
 
 _MINUTE_US = HOUR_US // 60
@@ -49,3 +50,30 @@ def _usual_length(table: Table, column: Column, days: Stamps, numbers: Micros) -
             f"say so with {option('period_s', 'TIME')}"
         )
     return filling[0]
+
+
+def within_hours(choice: Choice, stamps: Stamps, period_s: float | None) -> tuple[Choice, Stamps]:
+    """Where rows share a whole hour and a column numbers its parts, that column is time and no label."""
+    column, table = choice.timing.within_hour, choice.table
+    if column is None or (stamps.micros[stamps.readable] % HOUR_US).any():
+        return choice, stamps
+    parts = column.cells.cast(pl.Float64, strict=False).fill_nan(None).fill_null(0).clip(0, 61).to_numpy()
+    rows = pl.DataFrame({"hour": stamps.resolved(ORDERS[0]), "part": parts})
+    hours = rows["hour"].n_unique()
+    # A tariff's period goes with the hour, and does not divide it.
+    if rows.n_unique() < 1.5 * hours and (hours > 1 or not column.says(Word.PER_INTERVAL)):
+        return choice, stamps
+    count = round(3600 / period_s) if period_s else int(parts.max())
+    if period_s is None and (count not in (2, 4, 6, 12) or (hours == 1 and count < 4)):
+        raise table.error(
+            f"{column} counts to {count} within an hour, which does not show how long a period is; "
+            f"say so with {option('period_s', 'TIME')}"
+        )
+    if count < parts.max():
+        return choice, stamps
+    table.notes.append(f"{column} counts periods of {60 / count:g} min within each hour")
+    # An hour that is stamped at its end has its parts stamped at theirs.
+    since = ((parts - (count if choice.timing.ends else 1)) * (HOUR_US // count)).astype(np.int64)
+    timing = choice.timing._replace(opposite=(), spans=True)
+    choice = replace(choice, timing=timing, labels=[label for label in choice.labels if label is not column])
+    return choice, replace(stamps, micros=stamps.micros + since, readable=stamps.readable & (parts >= 1))

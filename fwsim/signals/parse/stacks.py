@@ -1,28 +1,34 @@
 """Several series below one another, which would pass for one with repeated or jumbled stamps."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.heuristics.advice import likeliest, merit
 from fwsim.signals.heuristics.cells import Form
-from fwsim.signals.heuristics.words import Word
+from fwsim.signals.heuristics.offsets import DAY_US
+from fwsim.signals.heuristics.words import Word, time_unit_in
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.track import ORDERS, Stamps
+from fwsim.signals.question import Answer, Question
 from fwsim.signals.signal import Floats
-from fwsim.signals.tabulate.table import Column, listed
+from fwsim.signals.tabulate.table import Column
 
 # A smaller share of repeated stamps is rows that were sent again, or the hour of a clock change.
 _REPEATED = 1 / 3
 # Stamps within this share of a series' own step are one moment, written one after the other.
 _SAME_MOMENT = 0.02
 _JUDGED_NAMES, _JUDGED_ROWS = 1000, 10_000
+# A file of so few rows may hold a single moment, with a row for each series.
+_ONE_MOMENT_ROWS = 100
+_FEW_CODES = 4
+_MANY_CONFLICTS = 0.05
 
 
 class Stack(NamedTuple):
-    problem: str  # names the column, its values and the option
+    question: Question
     certain: bool  # otherwise the column merely tells apart rows that share a stamp
 
 
@@ -32,7 +38,9 @@ def find_stack(choice: Choice, stamps: Stamps, values: Floats, options: ReadOpti
     labels = {
         column: column.cells.cast(pl.String).fill_null("").filter(stamps.readable).alias(str(column.number))
         for column in choice.labels
-        if not column.says(Word.ZONE, Word.SUMMER_TIME) and 1 < column.cells.n_unique() < len(values)
+        if not column.says(Word.ZONE, Word.SUMMER_TIME)
+        and not (column.form is Form.NUMBER and time_unit_in(column.name))
+        and 1 < column.cells.n_unique() < max(len(values), _ONE_MOMENT_ROWS)
     }
     if not labels:
         return None
@@ -49,21 +57,31 @@ def find_stack(choice: Choice, stamps: Stamps, values: Floats, options: ReadOpti
         certain = (repeated and told_apart >= max(2, _REPEATED * times)) or (
             column.number not in asked and _are_series(column, labelled, choice.kind)
         )
-        if certain or told_apart:
-            wanted, aside = _wanted(labelled, choice.kind), column.says(Word.UNIT, Word.STATUS)
-            rank = (certain, told_apart, not aside, bool(wanted), column.form is Form.TEXT, -cells.n_unique())
-            found[column] = (rank, wanted)
+        # A row of another quality corrects the first, and many small numbers are likely a measurement.
+        naming = column.form is Form.TEXT or column.says(Word.IDENTIFIER, Word.NUMBERED)
+        series = not column.says(Word.STATUS) and (naming or cells.n_unique() <= _FEW_CODES)
+        if certain or (told_apart and (series or told_apart > _MANY_CONFLICTS * len(rows))):
+            aside = column.says(Word.UNIT, Word.STATUS)
+            found[column] = (certain, told_apart, not aside, column.form is Form.TEXT, -cells.n_unique())
     if not found:
         return None
-    column = max(found, key=lambda column: found[column][0])
-    (certain, *_), wanted = found[column]
-    names = labels[column].unique(maintain_order=True).to_list()
-    where = {**(options.where or {}), str(column.handle): wanted or "VALUE"}
-    return Stack(
-        f"{choice.table.name}: {column} names {len(names):,} signals that overlap in time: "
-        f"{listed([repr(name[:80]) for name in names])}; choose one, as in {option('where', where)}",
-        certain,
+    column = max(found, key=found.__getitem__)
+    given, key = options.where or {}, str(column.handle)
+    answers = [
+        Answer({**given, key: names}, " with ".join(repr(name[:80]) for name in names), glance)
+        for names, glance in _series(rows.with_columns(label=labels[column]))
+    ]
+    counts = (rows["time"] % DAY_US == 0).all() and labels[column].str.contains("[0-9]$").all()
+    question = choice.table.question(
+        f"{column} names {len(answers):,} signals that overlap in time",
+        "where",
+        answers,
+        example={**given, key: "VALUE"},
+        remark=", repeated for those that take turns" * any(len(one.value[key]) > 1 for one in answers)
+        + f"; if they count through the day instead, give their length with {option('period_s', 'TIME')}"
+        * counts,
     )
+    return Stack(question, found[column][0])
 
 
 def _are_series(column: Column, rows: pl.DataFrame, kind: str) -> bool:
@@ -114,12 +132,16 @@ def _names(rows: pl.DataFrame) -> list[str]:
     return rows["label"].unique(maintain_order=True).head(_JUDGED_NAMES).to_list()
 
 
-def _wanted(rows: pl.DataFrame, kind: str) -> str | list[str] | None:
-    """The likeliest label, or those that take turns as one series, as "Import day" and "Import night" do."""
-    names = _names(rows)
-    best = likeliest({name: (bool(name), *merit(name, kind)) for name in names})
-    alike = [name for name in names if name.split()[:1] == best[0].split()[:1]]
-    in_turn = not rows.filter(pl.col("label").is_in(alike))["time"].is_duplicated().any()
-    if in_turn and 1 < len(alike) < len(names) and set(best) <= set(alike):
-        return alike
-    return best[0] if len(best) == 1 else None
+def _series(rows: pl.DataFrame) -> Iterator[tuple[list[str], str]]:
+    """Each label and a glance at its rows. Those that take turns, as "Use day" and "Use night", are one."""
+    rows = rows.with_columns(word=pl.col("label").str.extract(r"^(\S+) ").fill_null(pl.col("label")))
+    in_turn = (pl.col("time").n_unique() == pl.len()).over("word") & (pl.col("word").n_unique() > 1)
+    value = pl.col("value").drop_nans()
+    series = rows.group_by(pl.when(in_turn).then("word").otherwise("label"), maintain_order=True).agg(
+        names=pl.col("label").unique(maintain_order=True),
+        count=value.len(),
+        low=value.min(),
+        high=value.max(),
+    )
+    for _, names, count, low, high in series.iter_rows():
+        yield names, f"{count:,} values" + (f" from {low:.6g} to {high:.6g}" if count else "")

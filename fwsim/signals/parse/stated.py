@@ -2,10 +2,12 @@
 
 import re
 
+from fwsim.errors import InputError
 from fwsim.signals.choose.choice import Choice
 from fwsim.signals.heuristics.measures import ENERGIES, SCALES, is_unit, spelled, units_declared
 from fwsim.signals.heuristics.words import Word
-from fwsim.signals.keywords import option
+from fwsim.signals.keywords import ReadOptions, Wanted, option
+from fwsim.signals.question import Answer
 from fwsim.signals.tabulate.table import Column, Table
 
 _FEW = 8
@@ -19,12 +21,12 @@ _QUANTITY = re.compile(
 _NUMBERS = {"thousand": 1e3, "tausend": 1e3, "'000": 1e3, "million": 1e6}
 
 
-def stated_unit(choice: Choice, suffix: str | None, given: str | None) -> str | None:
-    """The unit that was `given`, or else the one beside the values. `suffix` is what their cells end in."""
-    table, column, kind = choice.table, choice.values[0], choice.kind
+def stated_unit(choice: Choice, suffix: str | None, options: ReadOptions) -> str | None:
+    """The unit that was given, or else the one beside the values. `suffix` is what their cells end in."""
+    table, column, kind, given = choice.table, choice.values[0], choice.kind, options.unit
     # A frequency shows its unit, and what is no reading, by its values.
     if kind != "frequency" and not column.units:
-        suffix = suffix or _unit_of_rows(table) or _unit_of_labels(choice)
+        suffix = suffix or _unit_of_rows(table, options.where) or _unit_of_labels(choice)
     named = (spelled(suffix),) if suffix else column.units
     if given is not None:
         if named and spelled(given) not in named:
@@ -36,15 +38,19 @@ def stated_unit(choice: Choice, suffix: str | None, given: str | None) -> str | 
             f"as in {option('unit', _scaled_unit(named, factor[0], kind))}"
         )
     if len(named) > 1 and set(named) <= set(SCALES[kind]):
-        raise table.error(f"{column} is in {' or '.join(named)}; say which with {option('unit', 'UNIT')}")
+        raise table.question(f"{column} is in {' or '.join(named)}", "unit", named)
     if len(named) > 1 or (named and named[0] not in SCALES[kind]):
-        other = next((other for other, scales in SCALES.items() if named[0] in scales), kind)
-        remedy = option("kind", other) if other != kind else option("column", "NAME")
-        raise table.error(
-            f"{column} is in {' or '.join(named)}, but {kind} needs one of {', '.join(SCALES[kind])}; "
-            f"give {remedy}, or {option('unit', 'UNIT')} if the header is wrong"
-        )
+        raise _not_of_kind(choice, " or ".join(named))
     return named[0] if named else None
+
+
+def _not_of_kind(choice: Choice, unit: str) -> InputError:
+    other = next((f", a unit of {other}" for other, scales in SCALES.items() if unit in scales), "")
+    return choice.table.error(
+        f"{choice.values[0]} is in {unit}{other}, but {choice.kind} needs one of "
+        f"{', '.join(SCALES[choice.kind])}; choose another file, {option('column', 'NAME')} "
+        f"or {option('kind', 'KIND')}"
+    )
 
 
 def _scaled_unit(named: tuple[str, ...], factor: str, kind: str) -> str:
@@ -56,19 +62,19 @@ def _scaled_unit(named: tuple[str, ...], factor: str, kind: str) -> str:
     return next(fitting, "UNIT")
 
 
-def _unit_of_rows(table: Table) -> str | None:
+def _unit_of_rows(table: Table, where: dict[str, Wanted] | None) -> str | None:
     """What a column of units says."""
     stating = [other for other in table.columns if Word.UNIT.fills(other.name.rpartition(".")[2])]
     if len(stating) != 1:
         return None
     cells = map(str, stating[0].cells.drop_nulls().unique(maintain_order=True).head(_MOST_UNITS))
-    units = list(dict.fromkeys(spelled(cell) for cell in cells if is_unit(cell)))
+    units = {spelled(cell): cell for cell in cells if is_unit(cell)}
     if len(units) > 1:
-        raise table.error(
-            f"{stating[0]} mixes the units {' and '.join(units)}; "
-            f"keep the rows of one, as in {option('where', {str(stating[0].handle): units[0]})}"
-        )
-    return units[0] if units else None
+        key = str(stating[0].handle)
+        answers = [Answer({**(where or {}), key: cell}, cell) for cell in units.values()]
+        problem = f"{stating[0]} mixes the units {' and '.join(units)}"
+        raise table.question(problem, "where", answers, example={**(where or {}), key: "VALUE"})
+    return next(iter(units), None)
 
 
 def descriptions(choice: Choice) -> dict[Column, list[str]]:
@@ -95,18 +101,23 @@ def remarked_unit(choice: Choice) -> str | None:
     """The one unit that the lines around the data state. A legend for the column goes before a title."""
     table, column = choice.table, choice.values[0]
     legends, titles = {}, {}
+    foreign: list[str] = []
     for remark in table.remarks:
         line = remark[:_LONGEST_REMARK].strip('#;,"\t ')
         subject = re.split(r"(?i)\s+units?\b|\s+[-–(\[]|[:=;,\t]", line)[0].strip('" ').casefold()
         legend = bool(subject) and subject == column.name.casefold()
         # A legend may give the unit bare, as in "P: kW".
         units = units_declared(re.sub("[:=]", ";", line) if legend else line) or units_declared(line)
-        if len(units) != 1 or units[0] not in SCALES[choice.kind] or _QUANTITY.search(line):
+        if len(units) != 1 or _QUANTITY.search(line):
             continue
-        if legend:
+        if units[0] not in SCALES[choice.kind]:
+            foreign += units * (choice.kind == "power" and (legend or bool(Word.UNIT.search(line))))
+        elif legend:
             legends[units[0]] = line
         elif _may_be_about(choice, line, subject, units[0]):
             titles[units[0]] = line
+    if foreign and not (legends or titles):
+        raise _not_of_kind(choice, foreign[0])
     if len(found := legends or titles) != 1:
         return None
     ((unit, line),) = found.items()

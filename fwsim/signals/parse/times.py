@@ -2,20 +2,24 @@
 
 import re
 from dataclasses import replace
-from datetime import timedelta, timezone
+from datetime import datetime, timedelta, timezone
 
+import numpy as np
 import polars as pl
 
 from fwsim.signals.choose.choice import Timing
-from fwsim.signals.heuristics.cells import RESPELLINGS, Form
-from fwsim.signals.heuristics.offsets import utc_offset_us, zone_of
+from fwsim.signals.heuristics.cells import RESPELLINGS, Form, has_clock
+from fwsim.signals.heuristics.offsets import DAY_US, ZONE_HOURS, utc_offset_us, zone_of
 from fwsim.signals.heuristics.words import Word
-from fwsim.signals.keywords import ReadOptions
+from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.counters import counted_stamps
 from fwsim.signals.parse.periods import period_stamps
-from fwsim.signals.parse.track import Stamps
+from fwsim.signals.parse.track import ORDERS, Stamps
 from fwsim.signals.parse.written import plain_iso_stamps, qualified, times_of_day, written_stamps
 from fwsim.signals.tabulate.table import Column, Table
+
+_LAST_DAY = 100_000
+_ZERO = timedelta()
 
 
 def read_stamps(table: Table, timing: Timing, options: ReadOptions) -> Stamps:
@@ -44,11 +48,43 @@ def read_stamps(table: Table, timing: Timing, options: ReadOptions) -> Stamps:
     else:
         example = next(filter(None, column.sample), "")
         raise table.error(f"{column} holds no times that can be read: {example[:50]!r}")
-    stated = Word.UTC.search(" ".join(column.name for column in times))
-    if stated and stamps.dated and not stamps.zone and not options.timezone:
+    return (
+        _in_stated_zone(table, times, stamps, options.timezone)
+        if stamps.dated and not stamps.zone
+        else stamps
+    )
+
+
+def _in_stated_zone(table: Table, times: list[Column], stamps: Stamps, given: str | None) -> Stamps:
+    """Local stamps in the zone that their header names, unless the user has `given` one."""
+    header = " ".join(column.name for column in times)
+    stated = Word.UTC.search(header)
+    # Beside a column of local times, the user's zone is that of those.
+    local = [c for c in table.having(Form.STAMP) if not c.says(Word.UTC, Word.RECORDED)]
+    if stated and (not given or any(any(map(has_clock, c.sample)) for c in local if c not in times)):
         offset_us = utc_offset_us(stated[1] or "utc")
         zone = timezone(timedelta(microseconds=offset_us))
-        return replace(stamps, micros=stamps.micros - offset_us, zone=zone)
+        return replace(stamps, micros=stamps.micros - offset_us, zone=zone, claimed=True)
+    names = [word for word in re.findall("[A-Z]{3,4}", header) if word.lower() in ZONE_HOURS]
+    if given and (stated or names) and stamps.readable.any():
+        days = np.unique(np.clip(stamps.resolved(ORDERS[0])[stamps.readable] // DAY_US, 0, _LAST_DAY))
+        nights = [datetime(1970, 1, 1, tzinfo=zone_of(given)) + timedelta(int(day)) for day in days]
+        named = {
+            timedelta(microseconds=utc_offset_us(name))
+            for name in ([stated[1] or "utc"] if stated else names)
+        }
+        # Publishers write CET for a clock that changes, but mean UTC as it stands.
+        agree = (
+            night.utcoffset() in named
+            if stated
+            else night.tzname() in names or (night.utcoffset() or _ZERO) - (night.dst() or _ZERO) in named
+            for night in nights
+        )
+        if not (all(agree) if stated else any(agree)):
+            table.notes.append(
+                f"the times are read in {given} as asked, though {header!r} names another zone; "
+                f"if the header is right, leave out {option('timezone', given)}"
+            )
     return stamps
 
 

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fwsim.signals.heuristics.offsets import DAY_US
+from fwsim.signals.question import Question
 from fwsim.signals.signal import Floats
 
 Micros: TypeAlias = NDArray[np.int64]
@@ -43,6 +44,7 @@ class Stamps:
     dates: Dates | None = None
     date_of_row: pl.Series | None = None
     period_us: int | None = None  # of numbered periods, which count time elapsed and ignore the clock
+    claimed: bool = False  # only a header names the zone, and the stamps may yet show a clock change
 
     @classmethod
     def of(cls, micros: pl.Series, dated: bool, zone: tzinfo | None = None) -> Self:
@@ -55,6 +57,10 @@ class Stamps:
         days = self.dates.days.get(order) or next(iter(self.dates.days.values()))
         numbers: Micros = self.date_of_row.replace_strict(days, default=0, return_dtype=pl.Int64).to_numpy()
         return self.micros + DAY_US * numbers
+
+    def head(self, count: int) -> Self:
+        dates = None if self.date_of_row is None else self.date_of_row[:count]
+        return replace(self, micros=self.micros[:count], readable=self.readable[:count], date_of_row=dates)
 
     def only(self, kept: Flags) -> Self:
         dates = None if self.date_of_row is None else self.date_of_row.filter(kept)
@@ -81,5 +87,7 @@ class Track:
     ends: bool  # a stamp closes its row's interval
     energy: str | None  # "interval" or "register", if the headers suggest one
     notes: list[str] = field(default_factory=list)
-    stack: str | None = None  # what to say if many rows conflict, since a column tells them apart
-    opposite: Stamps | None = None  # the other bound of each energy's interval, if the file gives both
+    stack: Question | None = None  # what to ask if rows conflict, since a column tells them apart
+    opposite: Stamps | None = None  # the other bound of each interval, if the file gives both
+    member: str | None = None  # its name in an archive
+    first_is_void: bool = False  # the earliest stamp ends no interval that the file knows

@@ -1,24 +1,43 @@
 """A column's numbers in the unit of their kind."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fwsim.signals.bounds import VALID_REGULATION
 from fwsim.signals.choose.choice import Choice
-from fwsim.signals.heuristics.measures import ENERGIES, SCALES, scaled
-from fwsim.signals.heuristics.words import Word
+from fwsim.signals.heuristics.measures import AMOUNTS, ENERGIES, SCALES, scaled
 from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.frequency import as_frequency
 from fwsim.signals.parse.markers import without_markers
+from fwsim.signals.parse.numbers import Numbers
 from fwsim.signals.parse.stated import remarked_unit, stated_unit
-from fwsim.signals.parse.track import Converted
+from fwsim.signals.parse.track import Converted, Flags
 from fwsim.signals.signal import Floats
 
 _JUDGED = 100_000
-# Larger numbers are as likely to be a house's watts or a country's megawatts.
-_USUAL_KW = 2000
 
 
-def convert(choice: Choice, values: Floats, suffix: str | None, options: ReadOptions) -> Converted:
+def summed(choice: Choice, columns: list[Numbers], timed: Flags | None, options: ReadOptions) -> Converted:
+    """The sum of `columns`, each from its own unit. Only the rows that are `timed` have values."""
+    parts = []
+    for column, (values, suffix) in zip(choice.values, columns, strict=False):
+        kept = values if timed is None or timed.all() else np.where(timed, values, np.nan)
+        parts.append(_convert(replace(choice, values=[column]), kept, suffix, options))
+    parts = [part for part in parts if part.unit] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    if len({part.unit in AMOUNTS for part in parts}) > 1:
+        units = " and ".join(dict.fromkeys(part.unit for part in parts))
+        raise choice.table.error(f"columns in {units} cannot be summed")
+    stacked = np.stack([part.values for part in parts])
+    # Tariffs take turns, and leave the other cells empty. Without one of its phases, a sum is unknown.
+    in_turn = (~np.isnan(stacked)).sum(axis=0).max() == 1
+    total = np.fmax.reduce(stacked) if in_turn else np.round(stacked.sum(axis=0), 9)
+    return parts[0]._replace(values=total)
+
+
+def _convert(choice: Choice, values: Floats, suffix: str | None, options: ReadOptions) -> Converted:
     """`suffix` is a unit that the cells themselves end in."""
     table, kind = choice.table, choice.kind
     if isinstance(options.missing, float):
@@ -26,7 +45,7 @@ def convert(choice: Choice, values: Floats, suffix: str | None, options: ReadOpt
     # A frequency's markers are invalid anyway, and a price may be anything.
     elif options.missing is None and kind not in ("frequency", "price"):
         values = without_markers(table, values)
-    unit = stated_unit(choice, suffix, options.unit)
+    unit = stated_unit(choice, suffix, options)
     judged = values[~np.isnan(values)]
     judged = judged[:: len(judged) // _JUDGED + 1]
     if not len(judged):
@@ -44,21 +63,13 @@ def convert(choice: Choice, values: Floats, suffix: str | None, options: ReadOpt
     return converted
 
 
-def _power_unit(choice: Choice, values: Floats, unit: str | None, options: ReadOptions) -> str:
+def _power_unit(choice: Choice, _values: Floats, unit: str | None, options: ReadOptions) -> str:
     if unit := unit or remarked_unit(choice):
         return unit
-    column, steps = choice.values[0], np.diff(values)
-    # It takes a longer rise to overrule a header that says power.
-    counts_up = len(steps) > (8 if column.says(Word.POWER) else 2) and steps.min() >= 0 < steps.max()
-    if options.energy or counts_up or column.says(Word.ENERGY, Word.REGISTER):
-        likeliest = "kWh"
-    elif column.says(Word.POWER) and np.median(np.abs(values)) < _USUAL_KW:
-        likeliest = "kW"
-    else:
-        likeliest = "UNIT"
-    raise choice.table.error(
-        f"nothing says whether {column} is a power in W, kW or MW, or an energy in Wh, kWh or MWh; "
-        f"say so, as in {option('unit', likeliest)}"
+    raise choice.table.question(
+        f"nothing says whether {choice.values[0]} is a power or an energy, or how large its unit is",
+        "unit",
+        ["W", "kW", "MW"] * (not options.energy) + ["Wh", "kWh", "MWh"],
     )
 
 
@@ -95,7 +106,7 @@ def _regulation_unit(choice: Choice, values: Floats, unit: str | None, _options:
     if unit is None or peak * SCALES["regulation"][unit] > VALID_REGULATION:
         raise table.error(
             f"{column} runs from {values.min():g} to {values.max():g}, but regulation lies within −1..1; "
-            f"give {option('unit', 'percent')} if it is in percent, or read it as power"
+            f"if it is in percent, say so with {option('unit', 'UNIT')}, or else read it as power"
         )
     return unit
 

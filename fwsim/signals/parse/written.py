@@ -10,7 +10,7 @@ import polars as pl
 from fwsim.signals.heuristics.cells import CLOCK, STAMP, Form
 from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US, ZONE_HOURS, utc_offset_us
 from fwsim.signals.heuristics.words import Word
-from fwsim.signals.keywords import ReadOptions, as_they_come, option
+from fwsim.signals.keywords import ReadOptions, as_they_come
 from fwsim.signals.parse.dates import read_dates
 from fwsim.signals.parse.track import Stamps
 from fwsim.signals.tabulate.table import Column, Table, evaluated, first_true, share, spread
@@ -100,8 +100,10 @@ def written_stamps(table: Table, column: Column, cells: pl.Series, options: Read
     micros = _clock_us(parts).set(parts["clock"].is_null() & parts["date"].is_not_null(), 0)
     micros = micros.set((micros > DAY_US).fill_null(False), None)
     within_days = micros.drop_nulls().n_unique() > 1
-    zone = None
-    if written := parts["zone"].drop_nulls().unique(maintain_order=True).to_list():
+    zone, written = None, parts["zone"].drop_nulls().unique(maintain_order=True).to_list()
+    # ENTSO-E names the zone only around a clock change. Those are local times like the rest.
+    seasonal = all(text.isalpha() and text.lower() not in ("z", "utc") for text in written)
+    if written and not (seasonal and (parts["zone"].is_null() & parts["clock"].is_not_null()).any()):
         offsets = {text: utc_offset_us(text) for text in written}
         zone = timezone(timedelta(microseconds=offsets[written[0]]))
         offset_of_row = parts["zone"].replace_strict(offsets, default=None, return_dtype=pl.Int64)
@@ -154,9 +156,8 @@ def _minutes_first(table: Table, column: Column, parts: pl.DataFrame, time_unit:
     daily = any(re.match(STAMP, other.name) for other in table.columns)
     if daily or column.says(Word.HOURS_FIRST) or leading == 23 or (leading == 24 and clocks[-1] == "24:00"):
         return False
-    raise table.error(
-        f"times like {clocks[-1]!r} may be hours and minutes, or minutes and seconds; "
-        f"name the last field with {option('time_unit', 'min')} or {option('time_unit', 's')}"
+    raise table.question(
+        f"the last field of times like {clocks[-1]!r} may be minutes or seconds", "time_unit", ("min", "s")
     )
 
 
@@ -167,9 +168,7 @@ def day_by_day(
     text_of = {column: _groups(pl.Series([column.name]), STAMP)["date"][0] for column in days}
     texts = list(dict.fromkeys(text_of.values()))
     if len({text_of[column] for column in wanted}) < len(wanted):
-        raise table.error(
-            f"several columns are for one day; choose, as in {option('column', wanted[0].number)}"
-        )
+        raise table.which("several columns are for one day", "column", wanted)
     of_column = pl.Series([text_of[column] for column in wanted], dtype=pl.Enum(texts))
     return Stamps(
         np.tile(clock.micros, len(wanted)),

@@ -1,13 +1,16 @@
 """The second stage: from `Document`s to `Table`s."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from fwsim.signals.keywords import ReadOptions
+from fwsim.signals.tabulate.aemo import is_mms, is_nem12, mms_table, nem12_table
 from fwsim.signals.tabulate.frames import parquet_table
 from fwsim.signals.tabulate.json_text import json_table
+from fwsim.signals.tabulate.several import wanted_parts
 from fwsim.signals.tabulate.table import NoTableError, Table
 from fwsim.signals.tabulate.text import text_table
-from fwsim.signals.tabulate.workbook import workbook_table
+from fwsim.signals.tabulate.workbook import workbook_tables
 from fwsim.signals.unpack.document import Document, Format
 
 
@@ -18,7 +21,7 @@ def tabulate(
     skipped, found = [], False
     for document in documents:
         try:
-            yield _table(document, options)
+            yield from _tables(document, options)
             found = True
         except NoTableError:
             if document.member is None:
@@ -30,18 +33,29 @@ def tabulate(
         notes.append(f"skipped what is no table in the archive: {', '.join(skipped[:5])}")
 
 
-def _table(document: Document, options: ReadOptions) -> Table:
+def _tables(document: Document, options: ReadOptions) -> list[Table]:
+    if document.picked:
+        options = options.model_copy(update={"sheet": None})
     match document.format:
         case Format.TEXT:
-            table = text_table(document.data, document.name, options.decimal)
+            tables = [_in_text(document, options)]
         case Format.JSON:
-            table = json_table(document.data, document.name, options.sheet)
+            tables = [json_table(document.data, document.name, options.sheet)]
         case Format.WORKBOOK:
-            table = workbook_table(document.data, document.name, options)
+            tables = workbook_tables(document.data, document.name, options)
         case Format.PARQUET:
-            table = parquet_table(document.data, document.name)
+            tables = [parquet_table(document.data, document.name)]
         case Format.OTHER:
             raise NoTableError(f"{document.name} is no table")
     if document.note:
-        table.notes.insert(0, document.note)
-    return table
+        tables[0].notes.insert(0, document.note)
+    return [replace(table, member=document.member, members=list(document.members)) for table in tables]
+
+
+def _in_text(document: Document, options: ReadOptions) -> Table:
+    data, name = document.data, document.name
+    if is_mms(data):
+        return mms_table(data, name, options)
+    if document.members:  # Whatever `sheet` says, it named none of them.
+        wanted_parts(list(document.members), options.sheet, name, "member")
+    return nem12_table(data, name) if is_nem12(data) else text_table(data, name, options)

@@ -1,6 +1,7 @@
 """The names of a table's columns, from the lines above its data."""
 
 import re
+from itertools import zip_longest
 
 import polars as pl
 
@@ -24,9 +25,22 @@ def find_header(above: list[str], separator: str, forms: list[Form]) -> tuple[li
     if names and len(above) > 1 and all(map(Word.ONLY_A_UNIT.fills, names)):
         upper = _names(above[-2], separator, forms)
         if upper and not all(map(Word.ONLY_A_UNIT.fills, upper)):
+            more = _upper_names(upper, above[:-2], separator, forms)
             units = [f" [{unit.strip('([])')}]" if unit else "" for unit in names] + [""] * len(upper)
-            return [name + unit for name, unit in zip(upper, units, strict=False)], 2
+            return [name + unit for name, unit in zip(more or upper, units, strict=False)], 2 + bool(more)
+    if more := _upper_names(names, above[:-1], separator, forms):
+        return [f"{high} {low}".strip() for high, low in zip_longest(more, names, fillvalue="")], 2
     return names, int(bool(names))
+
+
+def _upper_names(names: list[str], above: list[str], separator: str, forms: list[Form]) -> list[str]:
+    """The names in the line above, if they tell apart columns of numbers that share their `names`."""
+    valued = [index for index, form in enumerate(forms) if form is Form.NUMBER]
+    upper = _names(above[-1], separator, forms) if names and above else []
+    if not upper or not all(upper[index] for index in valued):
+        return []
+    ours, theirs = ({row[index] for index in valued} for row in (names, upper))
+    return upper if len(theirs) > len(ours) else []
 
 
 def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
@@ -47,5 +61,7 @@ def _names(line: str, separator: str, forms: list[Form]) -> list[str]:
         names.insert(0, "")
     valued = [index for index, form in enumerate(forms) if form is Form.NUMBER] or [len(forms) - 1]
     typed = [index for index, form in enumerate(forms) if form in DATA]
-    covered = len(names) > max(typed + valued) and any(names[index] for index in valued)
+    # Beside an index with no name, the column of values may be empty as yet.
+    empty = [name for name, form in zip(names, forms, strict=False) if form is Form.MISSING]
+    covered = len(names) > max(typed + valued) and any([*(names[index] for index in valued), *empty])
     return [" ".join(name.split())[:_LONGEST_NAME] for name in names] if covered else []

@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import polars as pl
 
-from fwsim.errors import InputError
 from fwsim.signals.heuristics.cells import DATA, WORD, Form, form_of
-from fwsim.signals.keywords import option
-from fwsim.signals.tabulate.table import evaluated, share
+from fwsim.signals.question import Question
+from fwsim.signals.tabulate.table import MARKS, evaluated, share
 
 SPACES = " "
 SINGLE = "\n"  # no line holds one, so each is a single cell
@@ -102,7 +101,4 @@ def _one_number_a_line(sample: pl.Series, decimal: str | None, name: str) -> boo
         return "," not in header
     if decimal == ".":
         return False
-    raise InputError(
-        f"{name}: {','.join(pairs[0])!r} may be one number or two; "
-        f"say {option('decimal', 'comma')} for one, or {option('decimal', 'point')} for two"
-    )
+    raise Question(f"{name}: {','.join(pairs[0])!r} may be one number or two", "decimal", MARKS)

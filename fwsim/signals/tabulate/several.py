@@ -1,8 +1,15 @@
-"""Files that hold several tables: the sheets of a workbook, and the lists in JSON."""
+"""Files that hold several tables: the sheets of a workbook, the lists in JSON, and the blocks of a text."""
+
+from fnmatch import fnmatchcase
 
 from fwsim.errors import InputError, suggest
 from fwsim.signals.keywords import option
-from fwsim.signals.tabulate.table import NoTableError, Table, listed
+from fwsim.signals.question import Answer, Question
+from fwsim.signals.tabulate.table import NoTableError, Table
+
+
+def is_pattern(wanted: int | str | None) -> bool:
+    return "*" in str(wanted)
 
 
 def wanted_parts(parts: list[str], wanted: int | str | None, name: str, word: str) -> list[str]:
@@ -11,6 +18,9 @@ def wanted_parts(parts: list[str], wanted: int | str | None, name: str, word: st
         return parts
     # Sheets are often named for a year or a day, so a name goes before a number.
     named = [part for part in parts if part.strip().casefold() == str(wanted).casefold()]
+    named = named or [
+        part for part in parts if is_pattern(wanted) and fnmatchcase(part.casefold(), str(wanted).casefold())
+    ]
     if found := named or (parts[wanted - 1 : wanted] if isinstance(wanted, int) else []):
         return found
     raise InputError(f"{name}: {option('sheet', wanted)} names no {word}; {suggest(wanted, parts[:50])}")
@@ -21,11 +31,19 @@ def only_table(tables: dict[str, Table], name: str, word: str, *, among_others: 
     tables = {part: table for part, table in tables.items() if len(table) > 2} or tables
     if not tables:
         raise NoTableError(f"{name} has no {word} with rows of numbers")
-    longest = max(tables, key=lambda part: len(tables[part]))
-    if len(tables) > 1:
-        raise InputError(
-            f"{name} has data in {word}s {listed(list(tables))}; choose with {option('sheet', longest)}"
-        )
+    part = one_part(list(tables), name, word)
     if among_others:
-        tables[longest].notes.append(f"read {word} {longest!r}, the only one with a table")
-    return tables[longest]
+        tables[part].notes.append(f"read {word} {part!r}, the only one with a table")
+    return tables[part]
+
+
+def one_part(parts: list[str], name: str, word: str) -> str:
+    if len(parts) > 1:
+        answers = (Answer(part, repr(part)) for part in parts)
+        raise Question(
+            f"{name} has data in {len(parts):,} {word}s",
+            "sheet",
+            answers,
+            remark=", or join several with a pattern such as *" * (word == "sheet"),
+        )
+    return parts[0]

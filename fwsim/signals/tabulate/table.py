@@ -1,8 +1,10 @@
 """What the second stage hands on: rows and columns, before anything is known of their meaning."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,14 +16,17 @@ from fwsim.signals.heuristics.measures import units_in
 from fwsim.signals.heuristics.sizes import OVERFLOW
 from fwsim.signals.heuristics.words import Word, bound_in
 from fwsim.signals.keywords import option
+from fwsim.signals.question import Answer, Question
 from fwsim.signals.signal import Floats
 
 SHEET = "\x1e"
 """The separator of a table that was a workbook's sheet."""
+MARKS = (Answer(",", "comma"), Answer(".", "point"))
 
 _SAMPLED = 200
 _SAMPLED_CELLS = 20_000
 _LISTED = 8
+_GLANCED = 1000
 
 
 class NoTableError(InputError):
@@ -36,6 +41,7 @@ class Column:
     form: Form
     sample: list[str]
     parts: tuple[int, ...] = ()  # the numbers of the columns that it was put together from
+    periods: bool = False  # it counts the periods of a day from 1, whatever its header says
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" ({self.name})" if self.name else "")
@@ -76,6 +82,8 @@ class Table:
     remarks: list[str] = field(default_factory=list)  # what stands above and below the data
     notes: list[str] = field(default_factory=list)  # for the user; later stages add theirs
     from_1904: bool = False  # the year in which a workbook's serial dates begin
+    member: str | None = None  # its name in an archive
+    members: list[str] = field(default_factory=list)  # as in a `Document`
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
@@ -85,6 +93,20 @@ class Table:
 
     def error(self, problem: str, row: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if row is None else ', ' + self.place(row)}: {problem}")
+
+    def question(self, problem: str, key: str, answers: Iterable[Any], **wording: Any) -> Question:
+        return Question(f"{self.name}: {problem}", key, answers, **wording)
+
+    def which(self, problem: str, key: str, columns: list[Column], remark: str = "") -> Question:
+        """The question which of `columns` the option `key` should name."""
+        answers = []
+        for column in columns:
+            values = (
+                rough_numbers(spread(column.cells, _GLANCED)) if column.form is Form.NUMBER else np.zeros(0)
+            )
+            glance = f"about {min(values):.6g} to {max(values):.6g}" if len(values) else ""
+            answers.append(Answer(column.number, str(column), glance))
+        return self.question(problem, key, answers, remark=f" or its number{remark}")
 
     def having(self, form: Form) -> list[Column]:
         return [column for column in self.columns if column.form is form]
@@ -106,7 +128,7 @@ class Table:
             if wanted > len(self.columns):
                 raise self.error(f"{option(key, wanted)} is past its {len(self.columns)} columns")
             return self.columns[wanted - 1]
-        for simplified in (str, str.casefold, _bare):
+        for simplified in (str, str.casefold, _without_unit, _bare):
             found = [c for c in self.columns if c.name and simplified(c.name) == simplified(wanted)]
             if len(found) == 1:
                 return found[0]
@@ -120,6 +142,10 @@ class Table:
                 f"no header names a column {wanted!r}; give its number, as in {option(key, 'N')}"
             )
         raise self.error(f"{option(key, wanted)} names no column; {suggest(wanted, names[:50])}")
+
+
+def _without_unit(name: str) -> str:
+    return name.partition("[")[0].strip(" _").casefold()
 
 
 def _bare(name: str) -> str:

@@ -3,17 +3,22 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import polars as pl
 
 from fwsim.signals.bounds import MAX_PREAMBLE_LINES, check_width
 from fwsim.signals.heuristics.cells import DATA, Form, column_form, form_of, has_form
 from fwsim.signals.heuristics.words import Word
-from fwsim.signals.keywords import option
+from fwsim.signals.keywords import ReadOptions
+from fwsim.signals.question import Answer, Question
+from fwsim.signals.tabulate.blocks import tables_among
 from fwsim.signals.tabulate.header import find_header
 from fwsim.signals.tabulate.lines import numbered_lines
 from fwsim.signals.tabulate.separators import SPACES, columns_of, find_separator, rows_of
+from fwsim.signals.tabulate.several import wanted_parts
 from fwsim.signals.tabulate.table import (
+    MARKS,
     SHEET,
     Column,
     NoTableError,
@@ -62,18 +67,66 @@ class _Pattern:
         return not lone_year and any(form_of(cell) is Form.NUMBER for cell in numbers)
 
 
-def text_table(text: bytes, name: str, decimal: str | None, separator: str | None = None) -> Table:
-    """The table in UTF-8 `text`. Its layout is found from a sample of lines; polars splits the rest."""
-    numbered = numbered_lines(text, name)
-    sample = _sample(numbered["text"], name)
-    lines = numbered["text"]
+class _Layout(NamedTuple):
+    separator: str
+    forms: list[Form]
+    names: list[str]
+    header_lines: int
+    first: int  # the index of the first row among the lines
+    stop: int
+
+
+def text_table(text: bytes, name: str, options: ReadOptions) -> Table:
+    """The table in UTF-8 `text`, or that of several which the option `sheet` names."""
+    lines, ended = numbered_lines(text, name), text.endswith((b"\n", b"\r"))
+    layout = _layout(lines["text"], name, options.decimal, None)
+    separator, forms, _, header_lines, first, stop = layout
+    join = options.duplicates is not None and options.sheet is None
+    # With several lines of header, it is not clear where a block begins.
+    tables = tables_among(lines, first - 1, stop, separator, forms, join=join) if header_lines == 1 else []
+    if not tables:
+        return _table(lines, name, options.decimal, layout, ended)
+    numbers = [str(number) for number in range(1, len(tables) + 1)]
+    wanted = wanted_parts(numbers, options.sheet, name, "table") if len(tables) > 1 else numbers
+    if len(wanted) > 1:
+        answers = (
+            Answer(number, f"{number}, which begins {_quoted(table['text'][0])} in line {table['line'][0]}")
+            for number, table in enumerate(tables, start=1)
+        )
+        raise Question(
+            f"{name} holds {len(tables):,} tables of different signals", "sheet", answers, example="N"
+        )
+    kept = tables[int(wanted[0]) - 1]
+    table = table_in(kept, name, options, separator, ended or kept["line"][-1] < lines["line"][-1])
+    table.notes.append(
+        f"skipped {_count(len(lines) - len(kept))} of repeated headers, titles or other tables"
+    )
+    return table
+
+
+def table_in(
+    lines: pl.DataFrame, name: str, options: ReadOptions, separator: str, ended: bool = True
+) -> Table:
+    """The one table in numbered `lines`. They are `ended` if the last has a line end."""
+    return _table(
+        lines, name, options.decimal, _layout(lines["text"], name, options.decimal, separator), ended
+    )
+
+
+def _layout(lines: pl.Series, name: str, decimal: str | None, separator: str | None) -> _Layout:
+    """It is found from a sample of the lines. Polars splits the rest."""
+    sample = _sample(lines, name)
     separator = separator or find_separator(sample, decimal, name)
     pattern = _pattern(rows_of(sample, separator), name)
     first = _first_row(lines, separator, pattern, name)
     stop = len(lines) - _first_row(lines.tail(MAX_PREAMBLE_LINES).reverse(), separator, pattern, name)
     names, header_lines = find_header(lines[:first].to_list(), separator, pattern.forms)
+    return _Layout(separator, pattern.forms, names, header_lines, first, stop)
 
-    stop, notes = _last_row(numbered, first, stop, separator, ended=text.endswith((b"\n", b"\r")))
+
+def _table(numbered: pl.DataFrame, name: str, decimal: str | None, layout: _Layout, ended: bool) -> Table:
+    lines, (separator, forms, names, header_lines, first, stop) = numbered["text"], layout
+    stop, notes = _last_row(numbered, first, stop, separator, ended)
     if first > header_lines:
         notes.append(f"skipped {_count(first - header_lines)} above the data: {_quoted(lines[0])}")
     body = numbered[first:stop]
@@ -85,14 +138,14 @@ def text_table(text: bytes, name: str, decimal: str | None, separator: str | Non
         notes.append(f"skipped {_count(remarks)} of comments or repeated headers")
     if body.is_empty():
         raise NoTableError(f"{name} has no rows of numbers")
-    if len(pattern.forms) == 1 and (blank := body["line"][-1] - body["line"][0] + 1 - len(body) - remarks):
+    if len(forms) == 1 and (blank := body["line"][-1] - body["line"][0] + 1 - len(body) - remarks):
         notes.append(
             f"skipped {_count(blank)} with nothing in them; a missing sample must be written, as NaN"
         )
 
     around = [*lines[: first - header_lines].tail(_MOST_REMARKS), *lines[stop:].head(_MOST_REMARKS)]
     table = Table(name, [], separator, body["line"], [line.replace(SHEET, ";") for line in around], notes)
-    rows, forms = body["text"], pattern.forms
+    rows = body["text"]
     if separator == "," and _splits_decimals(table, rows, lines[:first], decimal):
         rows, forms = rows.str.replace(r"([-+]?[0-9]+,[0-9]+)\s*$", '"${1}"'), forms[:-1]
         names, _ = find_header(lines[:first].to_list(), separator, forms)
@@ -126,13 +179,18 @@ def _pattern(rows: list[list[str]], name: str) -> _Pattern:
 
 
 def _first_row(lines: pl.Series, separator: str, pattern: _Pattern, name: str) -> int:
-    """The first line that fits and is not a stray one, such as a date above the header."""
+    """The first of the lines that fit, up to one with a value. A stray date above the header is none."""
     for searched in (8, 100, MAX_PREAMBLE_LINES):
-        rows = rows_of(lines.head(searched + 1), separator)
-        for index, row in enumerate(rows[:searched]):
-            following = rows[index + 1 : index + 2]
-            if pattern.fits(row) and (pattern.is_full(row) or all(map(pattern.fits, following))):
-                return index
+        rows, first = rows_of(lines.head(searched), separator), 0
+        for index, row in enumerate(rows):
+            if not pattern.fits(row):
+                first = index + 1
+            elif pattern.is_full(row):
+                return first
+    fitting = [pattern.fits(row) for row in rows]
+    for index, fits in enumerate(fitting):  # No row has a value.
+        if fits and all(fitting[index : index + 2]):
+            return index
     raise NoTableError(
         f"{name} has no rows of data with a value within {MAX_PREAMBLE_LINES:,} lines of its ends"
     )
@@ -192,9 +250,8 @@ def _splits_decimals(table: Table, lines: pl.Series, above: pl.Series, decimal: 
     if not header_short and not (len(above) == 0 and split_up.str.contains(r",0[0-9]+\s*$").any()):
         return False
     if decimal is None:
-        raise table.error(
-            f"the last comma in {_quoted(split_up[0])} may be a decimal mark or a separator; "
-            f"say {option('decimal', 'comma')} or {option('decimal', 'point')}"
+        raise table.question(
+            f"the last comma in {_quoted(split_up[0])} may be a decimal mark or a separator", "decimal", MARKS
         )
     return True
 

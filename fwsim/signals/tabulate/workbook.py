@@ -11,10 +11,11 @@ import polars as pl
 from fwsim.signals.bounds import check_width
 from fwsim.signals.heuristics.offsets import DAY_US, HOUR_US
 from fwsim.signals.keywords import ReadOptions
+from fwsim.signals.tabulate.lines import numbered_lines
 from fwsim.signals.tabulate.rust_errors import refusing
-from fwsim.signals.tabulate.several import only_table, wanted_parts
+from fwsim.signals.tabulate.several import is_pattern, only_table, wanted_parts
 from fwsim.signals.tabulate.table import SHEET, NoTableError, Table
-from fwsim.signals.tabulate.text import text_table
+from fwsim.signals.tabulate.text import table_in
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -24,7 +25,8 @@ _DAY_ZERO = "^1899-12-3[01] "
 _SOON_AFTER = "^190[0-9]-[0-9]{2}-[0-9]{2} "
 
 
-def workbook_table(data: bytes, name: str, options: ReadOptions) -> Table:
+def workbook_tables(data: bytes, name: str, options: ReadOptions) -> list[Table]:
+    """One table, or that of each sheet which fits a pattern."""
     import fastexcel
 
     tables = {}
@@ -33,12 +35,16 @@ def workbook_table(data: bytes, name: str, options: ReadOptions) -> Table:
         sheets = wanted_parts(book.sheet_names, options.sheet, name, "sheet")
         for sheet in sheets:
             try:
-                tables[sheet] = text_table(_as_text(book, sheet, name), name, options.decimal, SHEET)
+                lines = numbered_lines(_as_text(book, sheet, name), name)
+                tables[sheet] = table_in(lines, name, options, SHEET)
             except NoTableError:
                 if len(sheets) == 1:
                     raise
-        table = only_table(tables, name, "sheet", among_others=len(sheets) > 1)
-        return replace(table, from_1904=_counts_from_1904(data))
+        if tables and is_pattern(options.sheet):
+            found = [replace(table, name=f"{name}:{sheet}") for sheet, table in tables.items()]
+        else:
+            found = [only_table(tables, name, "sheet", among_others=len(sheets) > 1)]
+        return [replace(table, from_1904=_counts_from_1904(data)) for table in found]
 
 
 def _counts_from_1904(data: bytes) -> bool:

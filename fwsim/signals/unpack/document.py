@@ -21,3 +21,5 @@ class Document:
     data: bytes
     member: str | None = None  # its name in the archive
     note: str | None = None
+    members: tuple[str, ...] = ()  # all that the archive may have data in, if those are several
+    picked: bool = False  # by the option `sheet`, which so has nothing more to say

@@ -17,6 +17,7 @@ from typing import Any
 
 from fwsim.errors import InputError
 from fwsim.signals.bounds import MAX_NESTING, MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, check_size
+from fwsim.signals.keywords import ReadOptions
 from fwsim.signals.unpack.document import Document, Format
 from fwsim.signals.unpack.encoding import as_utf8
 
@@ -69,7 +70,7 @@ def _drained(stream: Any, name: str) -> bytes:
     return data.getvalue()
 
 
-def unpacked(data: bytes, name: str, encoding: str | None, depth: int = 0) -> Iterator[Document]:
+def unpacked(data: bytes, name: str, options: ReadOptions, depth: int = 0) -> Iterator[Document]:
     """Contents, not endings, say what a file is: downloads are often misnamed."""
     while opener := next((opener for magic, opener in _COMPRESSED.items() if data.startswith(magic)), None):
         _check_depth(depth := depth + 1, name)
@@ -77,13 +78,13 @@ def unpacked(data: bytes, name: str, encoding: str | None, depth: int = 0) -> It
         with _unpacking(name):
             data = _drained(opener(io.BytesIO(data)), name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield from _zipped(data, name, encoding, depth)
+        yield from _zipped(data, name, options, depth)
     elif data.startswith(_OLD_WORKBOOK):
         yield Document(name, Format.WORKBOOK, data)
     elif data.startswith(b"PAR1"):
         yield Document(name, Format.PARQUET, data)
     else:
-        data, note = as_utf8(data, name, encoding)
+        data, note = as_utf8(data, name, options.encoding)
         if _MARKUP.match(data):
             raise InputError(f"{name} is HTML or XML, not a table; download it as CSV, JSON or a workbook")
         yield Document(name, Format.JSON if _JSON.match(data) else Format.TEXT, data, note=note)
@@ -104,7 +105,7 @@ def _unpacking(name: str) -> Iterator[None]:
         raise InputError(f"{name} cannot be unpacked; it is truncated, damaged or locked ({error})") from None
 
 
-def _zipped(data: bytes, name: str, encoding: str | None, depth: int) -> Iterator[Document]:
+def _zipped(data: bytes, name: str, options: ReadOptions, depth: int) -> Iterator[Document]:
     with _unpacking(name):
         archive = zipfile.ZipFile(io.BytesIO(data))
     check_size(sum(member.file_size for member in archive.infolist()), name)
@@ -122,14 +123,36 @@ def _zipped(data: bytes, name: str, encoding: str | None, depth: int) -> Iterato
     }
     # Beside other data, JSON describes it.
     wanted = {member for member in wanted if paths[member].suffix != ".json"} or wanted
-    for member in paths:
+    picked = _picked(sorted(wanted), options.sheet)
+    several = tuple(sorted(wanted)) if len(wanted) > 1 and not picked else ()
+    for member in picked or paths:
         if member not in wanted:
             yield Document(f"{name}:{member}", Format.OTHER, b"", member)
             continue
         with _unpacking(name), archive.open(member) as stream:
             inner = _drained(stream, name)
-        for document in unpacked(inner, f"{name}:{member}", encoding, depth + 1):
-            yield replace(document, member=document.member or member)
+        for document in unpacked(inner, f"{name}:{member}", options, depth + 1):
+            yield replace(
+                document,
+                member=document.member or member,
+                members=document.members or several,
+                picked=document.picked or bool(picked),
+            )
+
+
+def _picked(members: list[str], sheet: int | str | None) -> list[str]:
+    """The members that `sheet` names, by path, name, pattern or number. Otherwise it may name their parts."""
+    if sheet is None or len(members) < 2:
+        return []
+    wanted = str(sheet).lower()
+    paths = {member: PurePosixPath(member.lower()) for member in members}
+    plain = [member for member, path in paths.items() if not re.match(r"\.(?:xls|ods|json)", path.suffix)]
+    return (
+        [member for member, path in paths.items() if wanted in (str(path), path.name)]
+        or [member for member in plain if paths[member].stem == wanted]
+        or [member for member, path in paths.items() if fnmatch.fnmatchcase(str(path), wanted)]
+        or (members[sheet - 1 : sheet] if isinstance(sheet, int) and plain == members else [])
+    )
 
 
 def _check_sheet_sizes(archive: zipfile.ZipFile, name: str) -> None:
