@@ -14,8 +14,8 @@ class Bins:
     """The lowest, mean and highest value in each of `count` bins. NaN does not count."""
 
     def __init__(self, count: int) -> None:
-        self._sums, self._counts = np.zeros((2, count))
-        self._low, self._high = np.full((2, count), np.nan)
+        self._sums, self._counts = np.zeros(count), np.zeros(count)
+        self._low, self._high = np.full(count, np.nan), np.full(count, np.nan)
 
     def fill(self, first: int, edges: NDArray[np.int64], values: Floats) -> None:
         """`edges` are the places in `values` at which the bins begin, from number `first` on."""
@@ -48,7 +48,7 @@ class Envelope(Bins):
 
     def top(self) -> tuple[Floats, Floats]:
         """Each bin's first row number, and its highest value."""
-        return np.arange(float(len(self._high))) * float(self.width), self._high
+        return np.arange(len(self._high), dtype=np.float64) * self.width, self._high
 
     def zigzag(self) -> Floats:
         """Each bin's two extremes, in the order that follows the series' drift."""
