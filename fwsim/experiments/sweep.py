@@ -224,8 +224,8 @@ def _fill(
     # Unclosed, Ctrl-C or a failed write in this loop would leave the workers running.
     with closing(outcomes_of(work, workers, scheduler)) as outcomes:
         for done, (key, outcome) in enumerate(outcomes, 1):
-            figures: Figures
-            figures, code = ({}, "") if isinstance(outcome, str) else outcome
+            failure = outcome if isinstance(outcome, str) else None
+            figures, code = outcome if failure is None else (Figures(), "")
             if figures and code != (first := missing[key][0]).code and not first.job.sends_code:
                 figures["notes"].append(_OTHER_CODE)
             elif figures and store:
@@ -233,7 +233,7 @@ def _fill(
                 with published(store / key) as draft:
                     draft.write_text(json.dumps(figures))
             for case in missing[key]:
-                case.figures, case.error = figures, outcome if isinstance(outcome, str) else None
+                case.figures, case.error = figures, failure
             if progress:
                 progress(done, len(work))
 
