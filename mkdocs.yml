@@ -37,34 +37,37 @@ plugins:
 
 nav:
   - index.md
-  - first-study.md
-  - Worked studies:
-      - cosimulation.md
-      - network-year.md
-      - long-run.md
-      - hybrid.md
-      - data-centre.md
-      - coupling.md
+  - Studies to follow:
+      - studies/first-study.md
+      - studies/data-centre.md
+      - studies/network-year.md
+      - studies/sparing-a-battery.md
+      - studies/mosaik-world.md
+  - How to:
+      - how-to/own-controller.md
+      - how-to/sweep-and-size.md
+      - how-to/long-runs.md
+      - how-to/reports.md
+      - how-to/step-a-plant.md
+      - how-to/optimiser.md
+      - how-to/pick-a-standard.md
   - Reference:
-      - scenarios.md
-      - signals.md
-      - model.md
-      - services.md
-      - controller.md
-      - recharging.md
-      - figures.md
-      - battery.md
-      - site.md
-      - network.md
-      - sweeps.md
-      - archive.md
-      - report.md
-      - plant.md
-      - mosaik.md
-      - fmu.md
-      - helics.md
-      - api.md
-      - glossary.md
+      - reference/scenarios.md
+      - reference/signals.md
+      - reference/model.md
+      - reference/services.md
+      - reference/recharging.md
+      - reference/site.md
+      - reference/network.md
+      - reference/mixed-plants-and-money.md
+      - reference/figures.md
+      - reference/archive.md
+      - reference/mosaik.md
+      - reference/fmu.md
+      - reference/helics.md
+      - reference/python.md
+      - reference/glossary.md
   - About:
-      - performance.md
-      - architecture.md
+      - about/performance.md
+      - about/architecture.md
+      - about/earlier-releases.md

@@ -1,4 +1,4 @@
-"""Measure fwsim beside its baselines, and print the table of docs/performance.md.
+"""Measure fwsim beside its baselines, and print the table of docs/about/performance.md.
 
 `run.py [NAME...]` runs only the named groups. The exit status is 1 if a ratio is above its limit.
 """

@@ -1,4 +1,4 @@
-"""Measure the model's errors and rewrite the tables of docs/model.md. Exits with 1 if a limit is passed."""
+"""Measure the model's errors and rewrite the tables of docs/reference/model.md. Exits with 1 if a limit is passed."""
 
 import json
 import re
@@ -157,7 +157,7 @@ def with_table(page: str, name: str, header: Sequence[str], rows: Sequence[Seque
     print(table)
     page, found = re.subn(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", f"\n{table}\n", page)
     if found != 1:
-        sys.exit(f"docs/model.md must have one pair of <!-- {name} --> and <!-- /{name} --> lines")
+        sys.exit(f"docs/reference/model.md must have one pair of <!-- {name} --> and <!-- /{name} --> lines")
     return page
 
 
@@ -165,7 +165,7 @@ def main() -> int:
     warnings.simplefilter("ignore", fwsim.AssumptionWarning)  # Methods are run out of range on purpose.
     checks = [*trajectories(), *slot_energies(), *losses(), *loss_curves(), *slot_length(), *result_1()]
     rows = [(c.what, c.against, figure(c.error), f"{c.limit:g}", c.unit) for c in checks]
-    path = ROOT / "docs" / "model.md"
+    path = ROOT / "docs/reference/model.md"
     page = path.read_text(encoding="utf-8")
     page = with_table(page, "validation", ("what", "against", "largest error", "limit", "in units of"), rows)
     page = with_table(page, "methods", ("δ", *(f"`{m}`" for m in PAPERS_METHODS)), list(method_errors()))

@@ -1,4 +1,4 @@
-"""fwsim's mosaik simulators. docs/mosaik.md has every parameter and attribute.
+"""fwsim's mosaik simulators. docs/reference/mosaik.md has every parameter and attribute.
 
 All are time-based and started with `step_size` in ticks. A step at time t takes its inputs for [t, t + δ),
 and reports that slot's mean power and its end state. Power is in MW, and positive when charging.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from support import ROOT, shell
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # By its bare name, Windows would take the launcher of WSL before the one on the PATH.
 BASH = shutil.which("bash") or "bash"
@@ -19,9 +19,9 @@ PICTURES = {
     "size": ("first-study", "size.html", "h1", "#plot-1"),
     "ten": ("first-study", "ten.html", "h1", "#plot-1"),
     "centre": ("data-centre", "centre.html", "h1", "#plot-1"),
-    "hybrid": ("hybrid", "hybrid.html", "h1", "#plot-1"),
-    "cycles": ("hybrid", "hybrid.html", "h2:has-text('by depth')", "h2:has-text('money') ~ .plot"),
-    "counts": ("hybrid", "counts/sweep.html", "h1", "#plot-2"),
+    "hybrid": ("sparing-a-battery", "hybrid.html", "h1", "#plot-1"),
+    "cycles": ("sparing-a-battery", "hybrid.html", "h2:has-text('by depth')", "h2:has-text('money') ~ .plot"),
+    "counts": ("sparing-a-battery", "counts/sweep.html", "h1", "#plot-2"),
     "network": ("network-year", "week.html", "h2:has-text('Voltage band')", "#plot-6"),
 }
 
@@ -68,7 +68,7 @@ def main():
             page, file, first, last = PICTURES[name]
             if not (folder := Path(scratch, page)).exists():
                 folder.mkdir()
-                run_page(ROOT / "docs" / f"{page}.md", folder)
+                run_page(ROOT / "docs/studies" / f"{page}.md", folder)
             draw(tab, folder / file, first, last, ROOT / "docs/pictures" / f"{name}.png")
 
 

@@ -19,7 +19,7 @@ from mosaik_adapter import AreaSim, ControllerSim, FlywheelSim, PlantSim, Record
 
 
 def page(name):
-    return (ROOT / "docs" / f"{name}.md").read_text()
+    return (ROOT / "docs/reference" / f"{name}.md").read_text()
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,9 @@ def test_every_scenario_key_is_documented():
         for key in table.model_fields
     ]
     assert not undocumented(keys, page("scenarios"))
-    assert not undocumented([*BatteryTable.model_fields, *Economics.model_fields], page("battery"))
+    assert not undocumented(
+        [*BatteryTable.model_fields, *Economics.model_fields], page("mixed-plants-and-money")
+    )
     assert not undocumented([*SiteSettings.model_fields, *Swing.model_fields], page("site"))
     assert not undocumented([*NetworkSettings.model_fields, *VoltageControl.model_fields], page("network"))
 
@@ -62,7 +64,7 @@ def test_every_scenario_key_is_documented():
 def test_every_service_and_figure_is_documented():
     assert not undocumented(SERVICES, page("services"))
     assert not undocumented(
-        catalogue(), "".join(map(page, ("figures", "battery", "network", "site", "services")))
+        catalogue(), "".join(map(page, ("figures", "mixed-plants-and-money", "network", "site", "services")))
     )
 
 
@@ -74,5 +76,5 @@ def test_every_mosaik_name_is_documented(simulator):
 
 
 def test_every_public_name_exists_and_is_documented():
-    assert set(re.findall(r"^::: fwsim\.(\w+)$", page("api"), re.MULTILINE)) == set(fwsim.__all__)
+    assert set(re.findall(r"^::: fwsim\.(\w+)$", page("python"), re.MULTILINE)) == set(fwsim.__all__)
     assert all(getattr(fwsim, name).__doc__ for name in fwsim.__all__)

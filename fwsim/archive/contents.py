@@ -1,4 +1,4 @@
-"""What an archive holds and under which names. `docs/archive.md` writes the format down."""
+"""What an archive holds and under which names. `docs/reference/archive.md` writes the format down."""
 
 import math
 import re

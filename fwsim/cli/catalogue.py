@@ -42,6 +42,6 @@ def init(
     text = text_of(locate(source))[0]
     with published(writable_file(path, force)) as draft:
         draft.write_text(
-            f"# A scenario for fwsim. docs/scenarios.md has every key.\n{text}", encoding="utf-8"
+            f"# A scenario for fwsim. docs/reference/scenarios.md has every key.\n{text}", encoding="utf-8"
         )
     print(as_text(f"Wrote {path}. Edit it, then: {command_line(['fwsim', 'run', str(path)])}"))

@@ -1,4 +1,4 @@
-"""The scenario's `[network]` and `[voltage_control]` tables. docs/network.md explains each key."""
+"""The scenario's `[network]` and `[voltage_control]` tables. docs/reference/network.md explains each key."""
 
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self

@@ -13,7 +13,7 @@ _LINKS = (
 
 
 def topology(net: Any, plant_buses: Iterable[int]) -> str:
-    """JSON in which a bus goes by its column among the voltages. docs/network.md lists the keys."""
+    """JSON in which a bus goes by its column among the voltages. docs/reference/network.md lists the keys."""
     column = {bus: k for k, bus in enumerate(net.bus.index)}
 
     def joined(table: Any, *ends: str) -> list[list[int]]:

@@ -1,4 +1,4 @@
-"""What a scenario may say. docs/scenarios.md explains each key."""
+"""What a scenario may say. docs/reference/scenarios.md explains each key."""
 
 import re
 from collections.abc import Callable, Sequence

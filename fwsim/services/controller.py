@@ -17,7 +17,7 @@ _NUMBERS = Real | np.bool_
 
 
 class Now(NamedTuple):
-    """What a controller is told of a slot. docs/controller.md explains each."""
+    """What a controller is told of a slot. docs/how-to/own-controller.md explains each."""
 
     time_s: float
     slot_s: float

@@ -1,4 +1,4 @@
-"""PJM's two performance scores, streamed. docs/services.md gives their windows, and the sources."""
+"""PJM's two performance scores, streamed. docs/reference/services.md gives their windows, and the sources."""
 
 import math
 

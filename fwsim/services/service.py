@@ -58,7 +58,7 @@ class Gains(NamedTuple):
 class Service(Schema):
     """The settings that every service takes. A subclass adds its own, and overrides what it must.
 
-    docs/scenarios.md explains each key, and docs/architecture.md shows how to add a service.
+    docs/reference/scenarios.md explains each key, and docs/about/architecture.md shows how to add a service.
     """
 
     name: str | None = None

@@ -72,7 +72,7 @@ def test_a_setting_of_numba_that_is_in_the_way_is_named(setting, value, here):
 
 
 def test_every_variable_and_platform_is_documented():
-    page = (ROOT / "docs" / "fmu.md").read_text()
+    page = (ROOT / "docs/reference/fmu.md").read_text()
     assert [name for name in (*PLATFORMS, *(v.name for v in VARIABLES)) if f"`{name}`" not in page] == []
 
 

@@ -123,5 +123,5 @@ def test_wrong_flags_are_refused(cli, here, flags, message):
 
 
 def test_every_quantity_is_documented():
-    page = (ROOT / "docs" / "helics.md").read_text()
+    page = (ROOT / "docs/reference/helics.md").read_text()
     assert [name for name in (*INPUTS, *OUTPUTS) if f"`{name}`" not in page] == []

@@ -61,7 +61,7 @@ def test_the_point_must_be_stated(stated, message):
 def test_the_manuals_store_in_pypsa_is_the_flywheel():
     pypsa = pytest.importorskip("pypsa")
     page = {"fwsim": fwsim}
-    exec(BLOCK.findall((ROOT / "docs/optimiser.md").read_text())[-1][1], page)
+    exec(BLOCK.findall((ROOT / "docs/how-to/optimiser.md").read_text())[-1][1], page)
     spec, network = SPEC.replace(t_cont_s=0), pypsa.Network()
     network.set_snapshots(range(60))
     network.add("Bus", "site")
