@@ -1,4 +1,4 @@
-"""The scenario's `[site]` table: what a site's connection allows. docs/reference/site.md explains each key."""
+"""The `[site]` table: what a site's connection allows. docs/reference/site.md explains each key."""
 
 import math
 from datetime import datetime

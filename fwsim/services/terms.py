@@ -1,4 +1,4 @@
-"""What an operator asks of a service, or what follows from its nature. docs/reference/services.md has the sources."""
+"""What an operator asks of a service. docs/reference/services.md has the sources."""
 
 import math
 from typing import NamedTuple
