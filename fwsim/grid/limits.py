@@ -38,7 +38,7 @@ class NetworkLimits:
         self._rating_kw, self._aux_kw, self._apparent_kva = np.array(
             [(one.rating_kw, one.aux_kw, one.apparent_kva) for one in converters], float
         ).T
-        self._plant_kw = np.bincount(self._plant, self._rating_kw)
+        self._plant_kw = np.bincount(self._plant, self._rating_kw).astype(float)
         low_pu, high_pu = settings.voltage_pu or (None, None)
         kinds = [
             ("line_loading_percent", settings.line_percent, _TOLERANCE_PERCENT, "line", ["line"]),
@@ -70,7 +70,9 @@ class NetworkLimits:
 
     def excess(self, flows: Solution) -> Floats:
         """How far each of the `elements` is beyond its limit, in tolerances. One without supply is not."""
-        excess = np.hstack([(getattr(flows, field) - limit) / unit for field, limit, unit in self._kinds])
+        excess: Floats = np.hstack(
+            [(getattr(flows, field) - limit) / unit for field, limit, unit in self._kinds]
+        )
         excess = np.fmin(np.fmax(excess - _ROUNDING, -UNSOLVED / 10), UNSOLVED / 10)
         excess[flows.diverged] = UNSOLVED
         return excess

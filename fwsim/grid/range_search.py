@@ -64,7 +64,7 @@ class RangeSearch:
         ceiling = _ceiling(relief.excess)[corners.row]
         while is_open.any():
             left = is_open[_ends_of(corners)].any(axis=1)
-            corners, ceiling = _Corners(*(values[left] for values in corners)), ceiling[left]
+            corners, ceiling = _Corners(corners.row[left], corners.sign[left]), ceiling[left]
             self._widen(corners, ends, is_open, ceiling, relief.excess[corners.row])
         ends[ends >= 1] = np.inf
         return -ends[:, :, 0], ends[:, :, 1]
@@ -80,7 +80,7 @@ class RangeSearch:
             return level
 
         def reached(which: Any, level: Floats) -> Floats:
-            return np.where(moving[which], np.maximum(before[which], level), before[which])
+            return np.asarray(np.where(moving[which], np.maximum(before[which], level), before[which]))
 
         def over(which: Indices, part: Floats) -> Floats:
             shares = corners.sign[which] * reached(which, level_at(which, part))
@@ -234,7 +234,7 @@ def _reach(over: Callable[[Indices, Floats], Floats], count: int) -> tuple[Float
         low = part[paths]
         trial = _next_trial(low, high, passed, older, newer) if turn % 5 < 4 else (low + high) / 2
         values = over(paths, trial)
-        safe = (values <= 0).all(axis=1)
+        safe: Any = (values <= 0).all(axis=1)
         # A value that is near 0 but falling is the far side of the same limit, and does not bind.
         rising = safe[:, None] & (values >= there[paths])
         part[paths[safe]], there[paths[safe]] = trial[safe], values[safe]

@@ -102,4 +102,4 @@ class RangeAhead:
             means.append(window_means(np.column_stack(values), sums, done, window))
         if slots % window:
             means.append(sums[None] / (slots % window))
-        return np.concatenate(means) * self._signs
+        return np.asarray(np.concatenate(means) * self._signs)

@@ -265,7 +265,7 @@ def test_resumed_within_a_network_step_is_identical():
         run_to_arrays(tables),
         interrupted_and_resumed(tables, 100),
     )
-    assert figures["helper.relief_kwh"] > 0
+    assert figures["reliever.relief_kwh"] > 0
     assert figures | {"notes": []} == resumed_figures | {"notes": []}
     assert_identical(arrays, resumed)
 
