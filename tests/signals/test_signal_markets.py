@@ -93,6 +93,7 @@ def noted(signal, words):
         ('"MTU","Area","Price"', '"{t:%d/%m/%Y %T} - {end:%d/%m/%Y %T}","BZN|XX","{v}"', 15, 9),
         ("Fra dato;Til dato;Pris", "{t:%F %H.%M};{end:%F %H.%M};{v}", 60, 9),
         ("Date,Revision,Start Time,Price", "{t:%F},{t:%F} 07:31:22,{t:%R},{v}", 15, 192),
+        ("time,Price\n,EUR/MWh", "{t},{v}", 15, 9),
         ("time,Price", "{end},{v}", 15, 192),
         ("Date,Time,Price", "{t:%F},{end:%R},{v}", 30, 96),
         ("Date,Time,Price", "{t:%F},{he:02}:00,{v}", 60, 30),
@@ -261,6 +262,19 @@ def test_nem12(read):
         read(*lines, kind="power", where={"Suffix": "Q1"})
     with pytest.raises(InputError, match="line 2: 96 values"):
         read(lines[0], nem12_day(20250217, 15), kind="power")
+
+
+@pytest.mark.parametrize("mark", [";", "\t", ", "])
+def test_aemos_formats_as_a_spreadsheet_saves_them(read, mark):
+    nem12 = [
+        "Title",
+        "100,NEM12,202502220600,A,B",
+        "200,9990000001,E1,1,E1,N1,7,kW,30,",
+        nem12_day(20250217, 30),
+    ]
+    assert_is(read(*(line.replace(",", mark) for line in nem12), kind="power"), 30, 48)
+    records = [line.replace(",", mark) for line in ["Title", *dispatch(6)]]
+    assert_is(read(*records, column="RRP", where={"REGIONID": "A1"}), 5, 6)
 
 
 def green_button(flow, day, layout="{v}"):

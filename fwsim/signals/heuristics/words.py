@@ -107,7 +107,7 @@ class Word(Enum):
     # Australia's market stamps every interval at its end, under these headers.
     MARKET_END = "^(?-i:SETTLEMENTDATE|INTERVAL_DATETIME)$"
     UTC = (
-        r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[UG])))(?:utc|gmt)(?:(?![a-z/])|(?-i:(?=[A-Z][a-z])))"
+        r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[UG])))(?:utc|gmt)(?=[^a-z/]|$|interval|time|date|(?-i:[A-Z][a-z]))"
         r"\s*([-+][0-9]{1,2}(?::?[0-9]{2})?)?"
     )
     DAY_FIRST = r"(?:dd|tt|jj)\Wmm\W(?:yy|jj|aa)"

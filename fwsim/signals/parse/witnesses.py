@@ -20,6 +20,7 @@ from fwsim.signals.keywords import ReadOptions, option
 from fwsim.signals.parse.numbers import numbers_of
 from fwsim.signals.parse.times import read_stamps
 from fwsim.signals.parse.track import ORDERS, Converted, Flags, Micros, Stamps
+from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import Column
 
 _MINUTE_US = HOUR_US // 60
@@ -233,8 +234,7 @@ def _registers(
             readings = numbers_of(choice.table, column, options.decimal).values[rows]
             for scale in (1, 1e-3, 1e3):
                 before, after = (
-                    np.mean(np.isclose(scale * np.diff(readings), used, rtol=0.02)) > 0.9
-                    for used in (energies[1:], energies[:-1])
+                    _match(scale * np.diff(readings), used) for used in (energies[1:], energies[:-1])
                 )
                 # A running total begins with the first energy, whatever the stamps mean.
                 if before and not after and not np.isclose(scale * readings[0], energies[0]):
@@ -242,6 +242,11 @@ def _registers(
                     yield Witness(
                         "end", f"each energy is the rise of {column} since the row before", void, void
                     )
+
+
+def _match(rises: Floats, energies: Floats) -> bool:
+    known = ~np.isnan(rises + energies)
+    return bool(np.isclose(rises, energies, rtol=0.02).sum() > max(0.9 * known.sum(), 2))
 
 
 def _reading_dates(stamps: Stamps, step_us: int) -> Iterator[Witness]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from fwsim.signals.keywords import ReadOptions
-from fwsim.signals.tabulate.aemo import is_mms, is_nem12, mms_table, nem12_table
+from fwsim.signals.tabulate.aemo import aemo_table
 from fwsim.signals.tabulate.frames import parquet_table
 from fwsim.signals.tabulate.json_text import json_table
 from fwsim.signals.tabulate.several import wanted_parts
@@ -54,8 +54,8 @@ def _tables(document: Document, options: ReadOptions) -> list[Table]:
 
 def _in_text(document: Document, options: ReadOptions) -> Table:
     data, name = document.data, document.name
-    if is_mms(data):
-        return mms_table(data, name, options)
+    if (table := aemo_table(data, name, options)) is not None:
+        return table
     if document.members:  # Whatever `sheet` says, it named none of them.
         wanted_parts(list(document.members), options.sheet, name, "member")
-    return nem12_table(data, name) if is_nem12(data) else text_table(data, name, options)
+    return text_table(data, name, options)

@@ -13,24 +13,28 @@ from fwsim.signals.tabulate.several import one_part, wanted_parts
 from fwsim.signals.tabulate.table import NoTableError, Table, column_of
 from fwsim.signals.tabulate.text import table_in
 
-_MMS = re.compile(rb'(?:"?C"?[,;][^\n]*\n\s*)*"?I"?[,;][^\n]*\n\s*"?[DI]"?[,;]')
-_NEM12 = re.compile(rb'\s*(?:"?100"?[,;]"?NEM12|"?200"?[,;]"?\w{10,}"?[,;][^\n]*\n\s*"?300"?[,;])')
+# A spreadsheet may have saved them with quotes, another separator, or lines above.
+_BEGIN, _NEXT, _MARK = r'(?:^|[\r\n])[ "]*', r'[^\r\n]*\s+"?', r'[ "]*(?P<mark>[,;\t])[ "]*'
+_MMS = re.compile(rf"{_BEGIN}I{_MARK}\w+{_NEXT}[DI][ \"]*(?P=mark)".encode())
+_NEM12 = re.compile(
+    rf"{_BEGIN}(?:100(?=\W+NEM12)|200(?=\W+\w{{10,}}\W+[A-Z][0-9A-Z]{_NEXT}300\W)){_MARK}".encode()
+)
+_SNIFFED = 10_000
 _KEYS = ("NMI", "Suffix", "Meter", "Unit")
 
 
-def is_mms(data: bytes) -> bool:
-    return bool(_MMS.match(data))
+def aemo_table(data: bytes, name: str, options: ReadOptions) -> Table | None:
+    """None unless the text is in one of the two formats."""
+    if found := _MMS.search(data[:_SNIFFED]):
+        return _mms_table(numbered_lines(data, name), found["mark"].decode(), name, options)
+    if found := _NEM12.search(data[:_SNIFFED]):
+        return _nem12_table(numbered_lines(data, name), found["mark"].decode(), name)
+    return None
 
 
-def is_nem12(data: bytes) -> bool:
-    return bool(_NEM12.match(data))
-
-
-def mms_table(data: bytes, name: str, options: ReadOptions) -> Table:
+def _mms_table(lines: pl.DataFrame, mark: str, name: str, options: ReadOptions) -> Table:
     """C is a comment, I a header and D a row. The next cells name the table and give its version."""
-    lines = numbered_lines(data, name)
-    mark = _separator(lines)
-    cells = pl.col("text").str.head(200).str.replace_all('"', "").str.split(mark)
+    cells = pl.col("text").str.head(200).str.replace_all('[" ]', "").str.split(mark)
     lines = lines.with_columns(
         record=cells.list.first(), part=cells.list.slice(1, 2).list.join(" ").str.strip_chars()
     )
@@ -40,6 +44,8 @@ def mms_table(data: bytes, name: str, options: ReadOptions) -> Table:
         part: {cell.casefold() for cell in row[4:]}
         for part, row in zip(heads["part"], rows_of(heads["text"], mark), strict=True)
     }
+    if orphans := set(filled) - set(headers):
+        raise InputError(f"{name} has rows of the table {min(orphans)!r}, but no header for it")
     if not headers:
         raise NoTableError(f"{name} has no rows of numbers")
     parts = wanted_parts(list(headers), options.sheet, name, "table")
@@ -59,14 +65,13 @@ def mms_table(data: bytes, name: str, options: ReadOptions) -> Table:
     return table
 
 
-def nem12_table(data: bytes, name: str) -> Table:
+def _nem12_table(lines: pl.DataFrame, mark: str, name: str) -> Table:
     """Record 200 names a meter's channel, 300 holds a day of it, and 400 says which values are valid."""
-    lines = numbered_lines(data, name)
     channel: list[str] = []
     days: list[tuple[object, ...]] = []
     values: list[str | None] = []
     minutes = 0
-    for line, row in zip(lines["line"], rows_of(lines["text"], _separator(lines)), strict=True):
+    for line, row in zip(lines["line"], rows_of(lines["text"], mark), strict=True):
         place = f"{name}, line {line}"
         if row[0] == "200":
             minutes = _whole(row, 8)
@@ -75,7 +80,9 @@ def nem12_table(data: bytes, name: str) -> Table:
             channel = [row[1], row[4], row[6], row[7]]
         elif row[0] == "300":
             count = 1440 // minutes if minutes else 0
-            quality = next((k for k, cell in enumerate(row) if cell[:1].isalpha()), len(row))
+            quality = next(
+                (k for k, cell in enumerate(row) if re.fullmatch("[AEFNSV][0-9]*", cell)), len(row)
+            )
             if not count or quality != 2 + count:
                 raise InputError(f"{place}: {quality - 2} values, where its record 200 calls for {count}")
             days.append((line, row[1], minutes, count, *channel))
@@ -85,7 +92,7 @@ def nem12_table(data: bytes, name: str) -> Table:
             count = 1440 // minutes
             for interval in range(max(_whole(row, 1), 1), min(_whole(row, 2), count, len(values)) + 1):
                 values[max(len(values) - count, 0) + interval - 1] = None
-        elif row[0] not in ("100", "400", "500", "900"):
+        elif channel and row[0][:1].isdigit() and row[0] not in ("100", "400", "500", "900"):
             raise InputError(f"{place}: NEM12 has no record {row[0][:20]!r}")
     if not days:
         raise NoTableError(f"{name} has no rows of numbers")
@@ -99,11 +106,6 @@ def nem12_table(data: bytes, name: str) -> Table:
     series = [*frame.select(_KEYS), *times, pl.Series("Value", values, pl.String)]
     columns = [column_of(number, cells.name, cells) for number, cells in enumerate(series, start=1)]
     return Table(name, columns, lines=frame["line"])
-
-
-def _separator(lines: pl.DataFrame) -> str:
-    """A spreadsheet may have saved it with semicolons."""
-    return ";" if ";" in lines["text"][0][:6] else ","
 
 
 def _whole(row: list[str], index: int) -> int:

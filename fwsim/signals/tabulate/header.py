@@ -22,15 +22,19 @@ def find_header(above: list[str], separator: str, forms: list[Form]) -> tuple[li
     if ruler or any(re.fullmatch(r"(?i)[-+]?[0-9]+[.,][0-9]+(?:e[-+]?[0-9]+)?", name) for name in names):
         names, taken = find_header(above[-4:-1], separator, forms)
         return names, taken + ruler
-    if names and len(above) > 1 and all(map(Word.ONLY_A_UNIT.fills, names)):
+    if names and len(above) > 1 and all(map(_is_only_a_unit, names)):
         upper = _names(above[-2], separator, forms)
-        if upper and not all(map(Word.ONLY_A_UNIT.fills, upper)):
+        if upper and not all(map(_is_only_a_unit, upper)):
             more = _upper_names(upper, above[:-2], separator, forms)
             units = [f" [{unit.strip('([])')}]" if unit else "" for unit in names] + [""] * len(upper)
             return [name + unit for name, unit in zip(more or upper, units, strict=False)], 2 + bool(more)
     if more := _upper_names(names, above[:-1], separator, forms):
         return [f"{high} {low}".strip() for high, low in zip_longest(more, names, fillvalue="")], 2
     return names, int(bool(names))
+
+
+def _is_only_a_unit(cell: str) -> bool:
+    return Word.ONLY_A_UNIT.fills(cell) or bool(re.fullmatch(r"(?i)(?:\w{2,4}|[€$£])/[km]wh?", cell))
 
 
 def _upper_names(names: list[str], above: list[str], separator: str, forms: list[Form]) -> list[str]:
