@@ -51,7 +51,9 @@ def tables_among(
 def _headers(lines: pl.Series, separator: str) -> list[str]:
     """The first of `lines`, and the later ones that are like it, if there are any."""
     text = pl.first()
-    later = lines[1:].to_frame().lazy().filter((text == lines[0]) | ~text.str.contains("[0-9]")).collect()
+    # Most rows begin with a digit, which is far quicker to rule out than to search them.
+    later = lines[1:].to_frame().filter((text < "0") | (text > ":"))
+    later = later.filter((text == lines[0]) | ~text.str.contains("[0-9]"))
     texts = later.to_series().unique(maintain_order=True).head(_MOST_HEADERS)
     names, *rows = rows_of(pl.concat([lines[:1], texts]), separator)
     alike = [
