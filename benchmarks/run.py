@@ -18,9 +18,12 @@ import simpy
 from cold import cold
 from controller import controller
 from fmu import fmu
+from limits import limits
 from measuring import FWSIM, ROOT, Line, best, printed, rival, timed, usage
 from network import network
 from scipy.signal import lfilter
+from sites import plants, sequences, site
+from sizing import sizing
 
 import fwsim
 
@@ -208,7 +211,25 @@ def start(folder: Path) -> Iterator[Line]:
 
 GROUPS = {
     group.__name__: group
-    for group in (kernel, process, mosaik, plant, year, controller, fleet, network, fmu, reading, start, cold)
+    for group in (
+        kernel,
+        process,
+        mosaik,
+        plant,
+        sequences,
+        year,
+        controller,
+        site,
+        plants,
+        fleet,
+        network,
+        limits,
+        sizing,
+        fmu,
+        reading,
+        start,
+        cold,
+    )
 }
 
 

@@ -93,6 +93,8 @@ def _describe(schema: type[Schema], problem: ErrorDetails) -> str:
         case "value_error":
             return (f"{key}: " if key else "") + str(problem["ctx"]["error"])
         case "model_type":
+            if hasattr(problem["input"], "shape"):
+                return f'{key} must be a table of keys; give data in memory as {{"source": data}}'
             return f"{key} must be a table of keys, not {problem['input']!r}"
     rule = problem["msg"].replace("Input should", "must").split(", unable")[0]
     return f"{key} {rule}, not {problem['input']!r}"

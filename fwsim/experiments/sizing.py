@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from fwsim.errors import InputError, unknown
 from fwsim.experiments.names import figures_before
 from fwsim.experiments.results import Result, stacked
 from fwsim.experiments.targets import Target
+from fwsim.grid.site_verdict import mean_remarks
 from fwsim.metrics.figure import Figures, Sentence, prefixed
 from fwsim.planning.loading import ScenarioSource, load_scenario
 from fwsim.planning.notes import notes_on
@@ -244,6 +246,8 @@ def _likely_reasons(sizes: _Sizes, targets: Sequence[Target], count: int) -> Ite
                 yield f"{words}, {' and '.join(f'{one.figure} is {one.shown(figures)}' for one in helped)}."
     if plants_of(sizes.tried[count])[sizes.name].get("empty_s") and not sizes.given.stack.manages:
         yield "The standing loss empties a plant of any size in time; try --recharge operator."
+    elif remarks := [*mean_remarks(largest := sizes.tried[count], partial(shown, largest))]:
+        yield from remarks
     elif not found:
         yield "The likely reason is what the service asks for, which no size changes; look at its settings."
 

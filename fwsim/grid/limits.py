@@ -147,7 +147,7 @@ def breach_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
     who = "the plants" if len(figures.get("plants", ())) > 1 else "the plant"
     kinds = {
         "avoidable": (False, f"that {who} could have avoided or lessened by keeping to the range"),
-        "lessened": (None, f"that {who} can at most lessen"),
+        "lessened": (False, f"that {who} can only lessen, for want of power"),
         "unaffected": (None, f"that {who} cannot affect"),
     }
     found = [kind for kind in kinds if figures[f"{kind}_breach_s"]]
@@ -155,4 +155,10 @@ def breach_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
         mark, which = kinds[kind]
         yield mark, f"For {say(f'{kind}_breach_s')} there is a breach {which}: {say(f'{kind}_breach_at')}."
     if not found and not figures.get("diverged_steps"):
-        yield True, "The network stays within its limits, to 0.1 points of loading and 0.0001 pu."
+        text = "The network stays within its limits, to 0.1 points of loading and 0.0001 pu."
+        yield (
+            True,
+            text
+            + " Any overload is within that, or where no limit was set below it."
+            * bool(figures["overload_s"]),
+        )

@@ -1,7 +1,7 @@
 """A site judged at its meter, with the plants and without: its limits, its outages and its bill."""
 
 import math
-from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta, timezone
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from fwsim.grid.site import SiteSettings
 from fwsim.grid.swings import Swings
 from fwsim.jit import Floats, Record, Records, inlined, lean, record_of, record_type
 from fwsim.metrics.block import Block
-from fwsim.metrics.figure import SHARE, Figure, Figures, Metric, Say, Sentence, declare
-from fwsim.metrics.wording import instant, span, without, worded
+from fwsim.metrics.figure import SHARE, Figure, Figures, Metric, declare, ratio
+from fwsim.metrics.wording import without
 from fwsim.model.spec import SECONDS_PER_HOUR
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 BREACHES = ("import limit", "export limit", "outage", "swing")
 _IMPORT, _EXPORT, _OUTAGE, _SWING = range(4)
 _ROUNDING = 1e-9  # of the plants' rating
+_MOST_LAG_S = 0.5  # Beyond a converter's, a slow start is not excused.
 
 _LIMITS = record_type(
     *("least_kw", "most_kw", "rounding_kw"),
@@ -29,9 +30,10 @@ _LIMITS = record_type(
 )
 _SUMS = record_type(
     *("highest_kw", "lowest_kw", "over_slots", "over", "spilled", "unserved", "lagged", "unknown_slots"),
+    *("total", "slots"),
     *("first_kw", "first_slot", "first_kind", "worst_kw", "worst_slot", "worst_kind"),
-    # Of the present outage: its slots so far, and what the lag may still leave unserved. Then of all.
-    *("outage_slots", "lagging_kw", "plants_kw", "first_drop_slots", "longest_slots"),
+    # Of the present outage: its slots so far, its first step and the lag's share of that. Then of all.
+    *("outage_slots", "step_kw", "lag_share", "plants_kw", "first_drop_slots", "longest_slots"),
 )
 
 
@@ -46,16 +48,19 @@ def _breach(s: Record, kind: int, excess_kw: float, slot: int) -> None:
 @lean
 def _in_outage(s: Record, t: Record, power_kw: float, load_kw: float, slot: int) -> None:
     """A shortfall is the lag's if a converter that was told at the outage's start would have left as much."""
-    s.lagging_kw = s.lagging_kw * t.lag_carry if s.outage_slots else (load_kw + s.plants_kw) * t.lag_share
-    if power_kw > max(s.lagging_kw, 0.0) + t.rounding_kw:
-        s.unserved += power_kw
-        s.first_drop_slots = min(s.first_drop_slots, s.outage_slots)
-        _breach(s, _OUTAGE, power_kw, slot)
-    elif power_kw > t.rounding_kw:
-        s.lagged += power_kw
+    if not s.outage_slots:
+        s.step_kw, s.lag_share = load_kw + s.plants_kw, t.lag_share
+    if power_kw > t.rounding_kw:
+        # What is short for good, once the converter has arrived at what it is heading for.
+        short_kw = min((power_kw - max(s.step_kw, 0.0) * s.lag_share) / (1 - s.lag_share), power_kw)
+        short_kw = short_kw if short_kw * (1 - s.lag_share) > t.rounding_kw else 0.0
+        s.unserved, s.lagged = s.unserved + short_kw, s.lagged + power_kw - short_kw
+        if short_kw:
+            s.first_drop_slots = min(s.first_drop_slots, s.outage_slots)
+            _breach(s, _OUTAGE, short_kw, slot)
     elif power_kw < -t.rounding_kw:
         s.spilled -= power_kw
-    s.outage_slots += 1
+    s.outage_slots, s.lag_share = s.outage_slots + 1, s.lag_share * t.lag_carry
     s.longest_slots = max(s.longest_slots, s.outage_slots)
 
 
@@ -73,6 +78,7 @@ def _add_slots(
     s, t = sums[0], limits[0]
     for k in range(len(power_kw)):
         power = power_kw[k]
+        s.total, s.slots = s.total + power, s.slots + 1
         if is_out[k]:
             _in_outage(s, t, power, load_kw[k], first + k)
             continue
@@ -147,6 +153,7 @@ class _Case:
         figures: Figures = {
             "meets_site_limits": not sums["first_kw"] if site.has_limits else None,
             "site_peak_kw": max(sums["highest_kw"], 0.0),
+            "site_mean_kw": ratio(sums["total"], sums["slots"]),
             "site_export_kw": max(0.0, -sums["lowest_kw"]),
             "billed_peak_kw": self.bill.peaks_kw().max(),
         }
@@ -170,6 +177,7 @@ class Site(Metric):
     FIGURES = declare(
         "Site",
         meets_site_limits="Meets the site's limits",
+        site_mean_kw="Mean power",
         site_peak_kw="Highest import",
         over_limit_s="Time over the import limit",
         over_limit_kwh="Energy over the import limit",
@@ -187,6 +195,9 @@ class Site(Metric):
         export_limit_kw="Export limit",
         swing_limit_kw="Swing allowed",
         swing_window_s="Window of the swing",
+        swing_above_hz="Filter of the swing",
+        first_breach_date="Date of the first breach",
+        worst_breach_date="Date of the worst breach",
         first_breach="First breach",
         first_breach_s="Time of the first breach",
         first_breach_kw="Size of the first breach",
@@ -198,7 +209,7 @@ class Site(Metric):
     def __init__(self, site: SiteSettings, plan: "Plan") -> None:
         self._site, self._plan = site, plan
         self.rating_kw = sum(plant.store.power_kw for plant in plan.plants)
-        lag_s = max((unit.spec.t_cont_s for unit in plan.units), default=0.0)
+        lag_s = min(max((unit.spec.t_cont_s for unit in plan.units), default=0.0), _MOST_LAG_S)
         self._with, self._without = _Case(site, plan, lag_s), _Case(site, plan, 0.0)
         self.state = {f"site {name}": kept for name, kept in self._with.state.items()}
         self.state |= {f"site without {name}": kept for name, kept in self._without.state.items()}
@@ -235,75 +246,20 @@ class Site(Metric):
         if site.swings:
             figures["swing_limit_kw"] = [swing.kw for swing in site.swings]
             figures["swing_window_s"] = [swing.window_s for swing in site.swings]
+            figures["swing_above_hz"] = [swing.above_hz or 0.0 for swing in site.swings]
         if site.outages:
             figures["unserved_by_lag_kwh"] = sums["lagged"] * slot_s / SECONDS_PER_HOUR
         for which in ("first", "worst") if sums["first_kw"] else ():
             figures[f"{which}_breach"] = BREACHES[int(sums[f"{which}_kind"])]
             figures[f"{which}_breach_s"] = (sums[f"{which}_slot"] - self._plan.first_slot) * slot_s
+            if start := self._plan.start:
+                figures[f"{which}_breach_date"] = _date(start, figures[f"{which}_breach_s"])
             figures[f"{which}_breach_kw"] = sums[f"{which}_kw"]
         return figures
 
 
-_BY = {
-    "import limit": "{} over the import limit",
-    "export limit": "{} over the export limit",
-    "outage": "{} of load dropped in an outage",
-    "swing": "a swing {} over its limit",
-}
-
-
-def _excess(excess_kw: float) -> str:
-    """Never shown as 0."""
-    return worded(excess_kw, "kW") if excess_kw >= 0.001 else f"{excess_kw:.2g} kW"
-
-
-def site_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
-    if "meets_site_limits" not in figures:
-        return
-
-    def breach(which: str) -> str:
-        size = _BY[figures[f"{which}_breach"]].format(_excess(figures[f"{which}_breach_kw"]))
-        return f"{size}, at {instant(figures[f'{which}_breach_s'])}"
-
-    def change(name: str) -> str:
-        return f"from {say(without(name))} to {say(name)}"
-
-    if figures["meets_site_limits"]:
-        alone = " It does so without the plant too." if figures["meets_site_limits_without"] else ""
-        yield True, f"The site keeps to all its limits for {say('duration_s')}.{alone}"
-    elif figures["meets_site_limits"] is not None:
-        text = f"The site breaks its limits. The first breach is {breach('first')}."
-        text += f" The worst is {breach('worst')}."
-        yield False, text + " Without the plant it would keep to them." * figures["meets_site_limits_without"]
-    if "import_limit_kw" in figures:
-        yield (
-            None,
-            f"The highest import goes {change('site_peak_kw')}; the limit is {say('import_limit_kw')}.",
-        )
-    if figures.get("spilled_kwh") or figures.get("spilled_without_kwh"):
-        yield None, f"The energy that is spilled goes {change('spilled_kwh')}."
-    for n, window_s in enumerate(figures.get("swing_window_s", ())):
-        before, after, limit = (
-            worded(figures[f"swing{part}_kw"][n], "kW") for part in ("_without", "", "_limit")
-        )
-        yield None, f"The swing in {span(window_s)} goes from {before} to {after}; the limit is {limit}."
-    if "unserved_kwh" in figures:
-        text = f"The load is first dropped {say('ride_through_s')} into an outage"
-        text += f", and {say('unserved_kwh')} is not served."
-        text = (
-            text
-            if figures["unserved_kwh"]
-            else f"The load rides through an outage of {say('ride_through_s')}."
-        )
-        if figures["unserved_by_lag_kwh"]:
-            text += f" Apart from that, the converter's lag leaves {say('unserved_by_lag_kwh')} at the start."
-        yield None, text
-    if figures["meets_site_limits"] is None or any(name.endswith("demand_saving") for name in figures):
-        yield None, f"The billed peak goes {change('billed_peak_kw')}."
-    if (
-        figures["load_unknown_s"] * figures["slots"] > 1.5 * figures["duration_s"]
-    ):  # A file may end within a slot.
-        yield (
-            None,
-            f"For {say('load_unknown_s')} a load has a gap. It counts as 0 there, and no swing is judged.",
-        )
+def _date(start: datetime, time_s: float) -> str:
+    """On a clock that keeps the offset of the run's start, as the report's does."""
+    offset = start.utcoffset()
+    start = start if offset is None else start.replace(tzinfo=timezone(offset))
+    return (start + timedelta(seconds=time_s)).isoformat(" ", "seconds")

@@ -178,7 +178,11 @@ def money_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
     scaled = (
         f", scaled up from a run of {say('duration_s')}" if figures["scaled_to_year_by"] > 1 + 1e-9 else ""
     )
-    yield None, f"{text}{scaled}."
+    yield (
+        None,
+        f"{text}{scaled}."
+        + " Its losses are not counted, as energy has no price." * ("energy_cost" not in figures),
+    )
     if earns_too_much(figures):
         yield (
             False,

@@ -269,6 +269,17 @@ def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
     """`tables` with dotted keys set anew. A key of a repeated table sets all, unless it is numbered."""
     tables = _copied(tables)
     overrides = {_spelled_out(key, tables): value for key, value in overrides.items()}
+    of_signal = {key.removeprefix("signal.") for key in overrides if key.startswith("signal.")}
+    if (
+        of_signal
+        and not of_signal & {"file", "source", "synthetic"}
+        and tables.keys() & {"load", "pv"}
+        and "signal" not in tables
+    ):
+        key = min(of_signal)
+        raise InputError(
+            f"signal.{key} is set, but there is no [signal]; for a [[load]], give --set load.{key}=VALUE"
+        )
     _drop_outdated(tables, overrides)
     for number, plant in enumerate(_tables(tables, "plant")):
         own = rf"plant\.(?:(?:{number}|{re.escape(str(plant.get('name')))})\.)?"
@@ -302,6 +313,11 @@ def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
             signal.pop(key, None)
         tables.pop("duration_s", None)
         tables.pop("description", None)
+    loads = _tables(tables, "load")
+    is_load = "site" in tables and signal is None and overrides.get("signal.kind") == "power"
+    if is_load and loads and all("synthetic" in load for load in loads):
+        for key in ("load", "duration_s", "description"):
+            tables.pop(key, None)
     name = overrides.get("service.name", "custom" if "service.python" in overrides else None)
     if isinstance(service, dict) and name not in (None, service.get("name")):
         tables.pop("description", None)

@@ -32,8 +32,10 @@ def notes_on(plan: Plan) -> list[str]:
 
 def _on_signals(plan: Plan) -> Iterator[str]:
     feeds, scenario = plan.played, plan.scenario
-    read = [feed.source for feed in feeds if feed.source.files or feed.data]
-    yield from (source.reading() for source in read if isinstance(source, Signal))
+    for feed in feeds:
+        if isinstance(feed.source, Signal) and (feed.source.files or feed.data):
+            scale = getattr(feed.playback, "scale", 1)
+            yield feed.source.reading() + f"; it is then scaled by {scale:g}" * (scale != 1)
     yield from (note for feed in feeds for note in feed.source.notes)
     yield from plan.grid.notes if plan.grid else ()
     if plan.out_of_step:
@@ -138,6 +140,8 @@ def _on_site(plan: Plan) -> Iterator[str]:
     for swing in site.swings:
         if plan.slots and plan.slots * plan.slot_s <= swing.window_s:
             yield f"the run is shorter than a swing's window of {swing.window_s:g} s"
+    if plan.loads and any(one.signal_is_a_power_flow and one.acts_on == "signal" for one in plan.services):
+        yield "the site's load is the sum of the [signal] and each [[load]]; to replace one, give --set load.file=FILE"
     if not (plan.demands or any(one.signal_is_a_power_flow for one in plan.services)) and plan.slots:
         yield "the site has no load, so its power is the plant's alone; give one as [[load]]"
 

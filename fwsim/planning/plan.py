@@ -265,6 +265,11 @@ def _check_site(plan: Plan) -> None:
     loaded = [
         one for one in plan.plants if one.signal and any(s.signal_is_a_power_flow for s in one.services)
     ]
+    for feed in plan.loads:
+        if feed.source.files and any(one.signal and one.signal.source is feed.source for one in loaded):
+            raise InputError(
+                f"{feed.name} is both the [signal] and a [[load]], so the site would count it twice"
+            )
     if len(loaded) > 1:
         raise InputError(
             "the plants share one [site], so give its load as [[load]], and not as each one's signal"

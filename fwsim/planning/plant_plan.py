@@ -170,7 +170,10 @@ def plan_plant(
         for one, (kind, acts_on) in zip(table.service, sources, strict=True)
     ]
     if signal and all(acts_on != "signal" for _, acts_on in sources):
-        raise InputError(f"none of the services acts on the [signal], which is a {signal_kind}")
+        raise InputError(
+            f"none of the services acts on the [signal], which is a {signal_kind}"
+            + "; for a load beside them, give a [[load]], or --set load.file=FILE" * (signal_kind == "power")
+        )
     stack = Stack(services)
     prices = open_prices(table.economics, stack, opened)
     source_of = dict(zip(map(id, services), sources, strict=True))
@@ -262,6 +265,7 @@ def _named(
     if service.terms.kind != kind:
         raise InputError(
             f"the service {service.name} acts on a {service.terms.kind} signal, but this one is a {kind}"
+            + "; for a load beside it, give a [[load]], or --set load.file=FILE" * (kind == "power")
         )
     if acts_on == "net load" and not service.terms.load_sign:
         raise InputError(

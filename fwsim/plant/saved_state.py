@@ -24,7 +24,13 @@ def saved_state(plan: Plan, plants: Plants, slots: int) -> dict[str, Any]:
         if values.size
         and not (name.startswith("service ") and np.array_equal(values, began[name], equal_nan=True))
     }
-    return {"slot_s": plan.slot_s, "slots": slots, "services": plan.plants[0].stack.labels, "parts": parts}
+    return {
+        "slot_s": plan.slot_s,
+        "slots": slots,
+        "services": plan.plants[0].stack.labels,
+        "capacities_kwh": _capacities_kwh(plants),
+        "parts": parts,
+    }
 
 
 def slots_before(state: Any, plan: Plan) -> int:
@@ -43,7 +49,7 @@ def slots_before(state: Any, plan: Plan) -> int:
 
 
 def take_up(state: Mapping[str, Any], plan: Plan, plants: Plants) -> None:
-    """The stores must be as many as they were. Other services begin afresh, as do the books."""
+    """The stores must be as many and as large as they were. Other services begin afresh."""
     columns, parts = _columns(plants.state), state["parts"]
     same_services = state.get("services") == plan.plants[0].stack.labels
     for name, column in columns.items():
@@ -60,6 +66,8 @@ def take_up(state: Mapping[str, Any], plan: Plan, plants: Plants) -> None:
                 f"and needs {column.size} finite ones"
             )
         column[...] = parts[name] if column.dtype.kind == "i" else values
+    if state.get("capacities_kwh") != _capacities_kwh(plants):
+        raise InputError("the state does not fit this plant: it is of stores of another capacity, or count")
     for stores in (plants.units, plants.batteries):
         if (
             (stores["energy_kwh"] < 0) | (stores["energy_kwh"] > stores["energy_max_kwh"] * (1 + 1e-12))
@@ -68,6 +76,10 @@ def take_up(state: Mapping[str, Any], plan: Plan, plants: Plants) -> None:
                 "the state does not fit this plant: it has an energy that its stores cannot hold"
             )
         stores["start_kwh"] = stores["energy_kwh"]
+
+
+def _capacities_kwh(plants: Plants) -> list[float]:
+    return [*plants.units["energy_max_kwh"].tolist(), *plants.batteries["energy_max_kwh"].tolist()]
 
 
 def _columns(state: State) -> dict[str, Records]:

@@ -9,7 +9,7 @@ from fwsim.grid.site import SiteSettings, Swing
 from fwsim.grid.site_metrics import swinging_kw
 from fwsim.grid.swings import Swings
 from fwsim.jit import Floats
-from fwsim.metrics.panels import RED, CloseUp, Line, Panel, Quantity, combined, compared
+from fwsim.metrics.panels import SAND, CloseUp, Line, Panel, Quantity, combined, compared
 from fwsim.metrics.wording import span
 from fwsim.report.page import Chart, new_figure
 from fwsim.report.quantities import Quantities
@@ -62,7 +62,7 @@ def site_panels(run: Quantities) -> Iterator[Panel]:
     if site := _site(run):
         powers, limits = _powers(run), tuple(filter(math.isfinite, site.range_kw))
         outage = Line(
-            "Load in an outage", RED, _in_outages(run, powers[0]), width=0, filled=True, unless_zero=True
+            "Load in an outage", SAND, _in_outages(run, powers[0]), width=0, filled=True, unless_zero=True
         )
         lines = [outage, *compared(*powers)]
         yield Panel("The site's meter", "kW", lines, spans=(0,), limits=limits, height_px=220)

@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from fwsim.grid.network_metrics import NetworkTally, network_verdict
-from fwsim.grid.site_metrics import Site, site_verdict
+from fwsim.grid.site_metrics import Site
+from fwsim.grid.site_verdict import site_verdict
 from fwsim.legacy import old_definition_verdict
 from fwsim.metrics.battery import BatteryDuty, battery_verdict
 from fwsim.metrics.charge import Charge

@@ -36,7 +36,7 @@ class Relief(Service):
         if "relief_kwh" not in figures:
             yield None, "The plant had no limits to keep, so relief had nothing to do. Give network.limits."
         elif not figures["relief_kwh"] and not figures["outside_range_s"]:
-            yield None, f"No limit called for relief in {say('duration_s')}."
+            yield None, f"No limit that the plant can affect called for relief in {say('duration_s')}."
 
     def panels(self, run: "Quantities") -> Iterator[Panel]:
         return iter(())

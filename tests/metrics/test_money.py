@@ -121,7 +121,7 @@ def test_advice_on_another_file_names_no_flag_of_the_signal(here, table):
     unit = {"economics": "EUR/MWh", "load": "kW"}[table]
     (here / "two.csv").write_text(f"time_s,DE ({unit}),FR ({unit})\n0,1,2\n3600,3,4\n7200,5,6\n")
     tables = {"economics": {"energy_price_per_mwh": "two.csv"}, "load": {"file": "two.csv"}}
-    with pytest.raises(fwsim.InputError, match=r"as in column=.*, in (a table|its)") as refused:
+    with pytest.raises(fwsim.InputError, match=r"with column=.*, in (a table|its)") as refused:
         fwsim.run("fcr-day", overrides={table: tables[table], "duration_s": 1})
     assert "--" not in str(refused.value).split("two.csv")[-1]
 

@@ -109,3 +109,8 @@ def test_an_archive_has_the_range_from_the_first_one_that_comes():
         assert np.isnan(archive["control/upper_kw"][:513]).all()
         assert archive["control/upper_kw"][513:].tolist() == [-20, -20]
         assert archive.figures["relief_kwh"] == pytest.approx(5 * 20 / 3600)
+
+
+def test_a_saved_state_is_refused_by_a_larger_plant():
+    with pytest.raises(fwsim.InputError, match="another capacity"):
+        fwsim.Plant({"flywheel": {"count": 10}}, state=fwsim.Plant().save_state())
