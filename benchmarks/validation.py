@@ -1,4 +1,4 @@
-"""Measure the model's errors and rewrite the tables of docs/reference/model.md. Exits with 1 if a limit is passed."""
+"""Measure the figures that docs/reference/model.md gives for the validation of the model."""
 
 import json
 import re

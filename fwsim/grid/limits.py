@@ -147,7 +147,7 @@ def breach_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]:
     who = "the plants" if len(figures.get("plants", ())) > 1 else "the plant"
     kinds = {
         "avoidable": (False, f"that {who} could have avoided or lessened by keeping to the range"),
-        "lessened": (False, f"that {who} can only lessen, for want of power"),
+        "lessened": (False, f"that {who} can only lessen"),
         "unaffected": (None, f"that {who} cannot affect"),
     }
     found = [kind for kind in kinds if figures[f"{kind}_breach_s"]]

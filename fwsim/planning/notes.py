@@ -141,7 +141,7 @@ def _on_site(plan: Plan) -> Iterator[str]:
         if plan.slots and plan.slots * plan.slot_s <= swing.window_s:
             yield f"the run is shorter than a swing's window of {swing.window_s:g} s"
     if plan.loads and any(one.signal_is_a_power_flow and one.acts_on == "signal" for one in plan.services):
-        yield "the site's load is the sum of the [signal] and each [[load]]; to replace one, give --set load.file=FILE"
+        yield "the [signal] and each [[load]] add up at the site; --set load.file=FILE replaces one"
     if not (plan.demands or any(one.signal_is_a_power_flow for one in plan.services)) and plan.slots:
         yield "the site has no load, so its power is the plant's alone; give one as [[load]]"
 

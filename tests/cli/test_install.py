@@ -15,8 +15,9 @@ OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
 
 def test_every_package_is_listed():
     (config := configparser.ConfigParser()).read(ROOT / "setup.cfg")
-    found = {".".join(path.parent.relative_to(ROOT).parts) for path in (ROOT / "fwsim").rglob("__init__.py")}
-    assert found | {"fwsim.scenarios", "mosaik_adapter"} == set(config["options"]["packages"].split())
+    inits = [path for top in ("fwsim", "mosaik_adapter") for path in (ROOT / top).rglob("__init__.py")]
+    found = {".".join(path.parent.relative_to(ROOT).parts) for path in inits}
+    assert found | {"fwsim.scenarios"} == set(config["options"]["packages"].split())
 
 
 @pytest.mark.parametrize(("origin", "engine"), [("wheel", "simpy"), ("git", "mosaik")])

@@ -121,7 +121,7 @@ def test_a_breach_out_of_reach_does_not_make_the_plant_act_and_is_named():
 def test_a_breach_that_can_only_be_lessened_gets_the_whole_rating_and_is_named():
     figures, arrays = run_to_arrays(scenario(TRAFOS, [(11, 100)]), network=cigre())
     assert (arrays["power_kw"] == -100).all()
-    assert "can at most lessen: Trafo 0-1." in told(figures, None)
+    assert "can only lessen: Trafo 0-1." in told(figures, False)
     assert (figures["unaffected_breach_s"], figures["avoidable_breach_s"]) == (0, 0)
 
 

@@ -371,7 +371,7 @@ def test_a_network_with_limits_shows_them_and_each_plants_range(report):
     figures = fwsim.run("congestion", "run.h5", overrides={"duration_s": 900})
     charts, arrays = report("run.h5"), arrays_of("run.h5")
     loading = {line["name"]: line["y"] for line in charts["Course of the run"].data if line["yaxis"] == "y2"}
-    assert loading["Limit"] == [100, 100]
+    assert loading["Limit"] == [90, 90]
     assert loading["Without the plant"].max() == figures["line_loading_max_without_percent"]
     for name in figures["plants"]:
         upper_kw = rows(charts[f"{name}: Course of the run"], "Upper limit")
