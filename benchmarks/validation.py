@@ -1,4 +1,4 @@
-"""Measure the figures that docs/reference/model.md gives for the validation of the model."""
+"""Measure the model's errors and rewrite their tables in the manual. Exits with 1 if a limit is passed."""
 
 import json
 import re
