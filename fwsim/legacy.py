@@ -19,8 +19,10 @@ from fwsim.metrics.tally import Tally
 from fwsim.model.presets import _STANDS_FOR as STANDS_FOR
 from fwsim.model.spec import FlywheelSpec
 from fwsim.planning.feeds import as_list
-from fwsim.planning.loading import ScenarioSource, bundled, locate, overridden, read_tables
+from fwsim.planning.loading import bundled, locate, read_tables
+from fwsim.planning.overrides import overridden
 from fwsim.planning.plan import Plan
+from fwsim.planning.tables import ScenarioSource
 
 REBUILT_REQUEST = (
     "This archive does not hold the request, so it is worked out as the command less the steering. "

@@ -30,7 +30,7 @@ def fmu(
     from fwsim.interop.fmu.builder import write_fmu
     from fwsim.interop.fmu.platforms import chosen
     from fwsim.interop.fmu.variables import start_values
-    from fwsim.planning.loading import parse_value
+    from fwsim.planning.overrides import parse_value
 
     if fmi not in _VERSIONS:
         raise InputError(f"--fmi must be 2 or 3, not {fmi!r}")

@@ -64,7 +64,7 @@ def scenario(
         list[str] | None, text("--set", "KEY=VALUE", "Any key, such as flywheel.soc=0.8.")
     ] = None,
 ) -> Request:
-    from fwsim.planning.loading import parse_value
+    from fwsim.planning.overrides import parse_value
 
     files = {
         kind: names

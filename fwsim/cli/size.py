@@ -29,7 +29,7 @@ def size(
     The exit status is 1 if no number of them does.
     """
     from fwsim.experiments import sizing
-    from fwsim.planning.loading import described
+    from fwsim.planning.overrides import described
     from fwsim.report.page import page_path
 
     path = page_path(plot, force) if plot else None

@@ -70,7 +70,7 @@ def _varied(vary: list[str] | None, seeds: str | None) -> dict[str, list[Any]]:
 def _values(listed: str) -> list[Any]:
     """`1..5`, or values with commas between them."""
     from fwsim.experiments.sweep import MAX_CASES
-    from fwsim.planning.loading import parse_value
+    from fwsim.planning.overrides import parse_value
 
     if whole := re.fullmatch(r"(\d+)\.\.(\d+)", listed):
         values: Any = list(range(int(whole[1]), int(whole[2]) + 1)[: MAX_CASES + 1])

@@ -18,9 +18,10 @@ from fwsim.errors import AssumptionWarning
 from fwsim.files import sha256_of
 from fwsim.metrics.figure import Figures
 from fwsim.planning.in_memory import InMemory
-from fwsim.planning.loading import Table, file_tables, load_scenario
+from fwsim.planning.loading import load_scenario
 from fwsim.planning.plan import Plan, controlled, make_plan
 from fwsim.planning.scenario import Scenario
+from fwsim.planning.tables import Table, file_tables
 from fwsim.services.controller_code import fingerprint
 from fwsim.services.custom import code_key
 from fwsim.services.service import SERVICES

@@ -14,10 +14,11 @@ from fwsim.experiments.results import Result, stacked
 from fwsim.experiments.targets import Target
 from fwsim.grid.site_verdict import mean_remarks
 from fwsim.metrics.figure import Figures, Sentence, prefixed
-from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.loading import load_scenario
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import Plan, make_plan
 from fwsim.planning.scenario import PlantTable, Scenario
+from fwsim.planning.tables import ScenarioSource
 from fwsim.report.summary import headline, plants_of, shown, verdict
 from fwsim.services.controller import Controller
 from fwsim.services.service import Service

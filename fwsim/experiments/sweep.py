@@ -21,8 +21,10 @@ from fwsim.files import published
 from fwsim.metrics.figure import Figures, Sentence
 from fwsim.metrics.money import earns_too_much
 from fwsim.planning.feeds import as_list
-from fwsim.planning.loading import ScenarioSource, described, is_data, overridden, read_tables
+from fwsim.planning.loading import read_tables
+from fwsim.planning.overrides import described, overridden
 from fwsim.planning.plan import Plan
+from fwsim.planning.tables import ScenarioSource, is_data
 from fwsim.report.summary import headline, label, plants_of, shown
 from fwsim.services.controller import Controller
 

@@ -1,26 +1,29 @@
 """From a TOML file, a bundled name, an archive or a dict, with overrides, to a valid scenario."""
 
-import copy
-import glob
 import os
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
-from fwsim.errors import InputError, MissingFileError, suggest, unknown
+from fwsim.errors import InputError, MissingFileError, suggest
 from fwsim.files import existing_file, sha256_of
-from fwsim.model.spec import FlywheelSpec
-from fwsim.planning.economics import PRICES, is_by_service
-from fwsim.planning.feeds import SYNTHETIC_KEYS, as_list
-from fwsim.planning.in_memory import HASH_MARK, InMemory
-from fwsim.planning.scenario import REPEATED_TABLES, PlantTable, Scenario
-from fwsim.services.service import SERVICES, own_keys
-
-Table: TypeAlias = dict[str, Any]
-ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+from fwsim.planning.feeds import as_list
+from fwsim.planning.overrides import NETWORK_ORIGINS, overridden
+from fwsim.planning.scenario import REPEATED_TABLES, Scenario
+from fwsim.planning.tables import (
+    ScenarioSource,
+    Table,
+    anchored,
+    copied,
+    file_tables,
+    named_code,
+    service_tables,
+    vacated,
+)
+from fwsim.services.service import own_keys
 
 _MAX_BYTES = 16 * 2**20
 _HDF5_MARK = b"\x89HDF"
@@ -75,38 +78,20 @@ def text_of(path: Path) -> tuple[str, dict[str, str] | None]:
     return re.sub(r"\r\n?", "\n", text), None
 
 
-def is_data(value: Any) -> bool:
-    """An array, a frame or a signal."""
-    return (hasattr(value, "shape") and bool(value.shape)) or hasattr(value, "slots")
-
-
-def _copied(tables: Table) -> Table:
-    return {key: _copy_of(value) for key, value in tables.items()}
-
-
-def _copy_of(value: Any) -> Any:
-    """A deep copy, but for data, which may be large."""
-    if isinstance(value, dict):
-        return _copied(value)
-    if type(value) in (list, tuple):
-        return type(value)(map(_copy_of, value))
-    return value if is_data(value) else copy.deepcopy(value)
-
-
 def read_tables(source: ScenarioSource, own_controller: bool = False) -> Table:
     """The scenario as plain tables, not yet checked, with its file names made absolute.
 
     With `own_controller`, the caller has one to put in place of any that is named.
     """
     if source is None or isinstance(source, Mapping):
-        return _anchored(_vacated(_copied(dict(source or {})), own_controller), Path())
+        return anchored(vacated(copied(dict(source or {})), own_controller), Path())
     path = locate(source)
     text, inputs = text_of(path)
     try:
-        tables = _vacated(tomllib.loads(text), own_controller)
+        tables = vacated(tomllib.loads(text), own_controller)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(path, text, str(error))}") from None
-    return _anchored(tables, path.parent) if inputs is None else _from_archive(tables, path, inputs)
+    return anchored(tables, path.parent) if inputs is None else _from_archive(tables, path, inputs)
 
 
 def _toml_hint(path: Path, text: str, error: str) -> str:
@@ -122,100 +107,6 @@ def _toml_hint(path: Path, text: str, error: str) -> str:
         f': {line}; text and durations go in straight quotes, as in "2h", and decimals take a point'
         * bool(line)
     )
-
-
-def _tables(parent: Table, name: str) -> list[Table]:
-    """Those of that name, be they one or several. What is no table is left for the check to refuse."""
-    return [table for table in as_list(parent.get(name)) if isinstance(table, dict)]
-
-
-def plant_tables(tables: Table) -> list[Table]:
-    return [tables, *_tables(tables, "plant")]
-
-
-def service_tables(tables: Table) -> list[Table]:
-    return [service for plant in plant_tables(tables) for service in _tables(plant, "service")]
-
-
-def _signal_places(tables: Table) -> Iterator[tuple[Table, str]]:
-    """Where a price or a controller's further signal stands: its table and its key."""
-    for economics in (table for plant in plant_tables(tables) for table in _tables(plant, "economics")):
-        for key in economics.keys() & PRICES:
-            each = economics[key]
-            yield from ((each, label) for label in each) if is_by_service(each) else [(economics, key)]
-    for service in service_tables(tables):
-        yield from ((inputs, field) for inputs in _tables(service, "inputs") for field in inputs)
-
-
-def _input_tables(tables: Table) -> list[Table]:
-    found = [table for plant in plant_tables(tables) for table in _tables(plant, "signal")]
-    found += [table for name in ("load", "pv", "network") for table in _tables(tables, name)]
-    found += [table[key] for table, key in _signal_places(tables)]
-    return [table for table in found if isinstance(table, dict)]
-
-
-def file_tables(tables: Table) -> list[Table]:
-    return [table for table in _input_tables(tables) if "file" in table]
-
-
-def _sort_source(table: Table) -> None:
-    """A source that names files is a `file`. An archive's hash is left for the check to explain."""
-    source = table.get("source")
-    if (
-        source is None
-        or isinstance(source, InMemory)
-        or (isinstance(source, str) and source.startswith(HASH_MARK))
-    ):
-        return
-    if "file" not in table and all(isinstance(name, str | os.PathLike) for name in as_list(source)):
-        table["file"] = table.pop("source")
-    else:
-        table["source"] = InMemory(source)
-
-
-def _vacated(tables: Table, own_controller: bool) -> Table:
-    services = service_tables(tables)
-    for service in services if own_controller else ():
-        replaced = len(services) == 1 or "python" not in service
-        if replaced and service.keys() & {"python", "fingerprint"}:  # Its params are another controller's.
-            for key in ("python", "params", "fingerprint"):
-                service.pop(key, None)
-    return tables
-
-
-def named_code(tables: Table) -> str | None:
-    """A controller that the scenario would have loaded, if there is one."""
-    return next((str(table["python"]) for table in service_tables(tables) if table.get("python")), None)
-
-
-def _anchored(tables: Table, folder: Path) -> Table:
-    def absolute(name: Any) -> Any:
-        if not isinstance(name, str | os.PathLike):
-            return name
-        if os.path.isabs(name):
-            return os.fspath(name)
-        path = (folder / Path(name).expanduser()).absolute()
-        is_pattern = glob.escape(str(name)) != str(name) and not path.exists()
-        return str(
-            Path(glob.escape(str(folder.absolute()))) / Path(name).expanduser() if is_pattern else path
-        )
-
-    for table, key in _signal_places(tables):
-        named = isinstance(table[key], str | os.PathLike | list) and not re.fullmatch(
-            r"-?\d+\.?\d*", str(table[key])
-        )
-        if named or is_data(table[key]):
-            table[key] = {"source": table[key]}
-    for table in _input_tables(tables):
-        _sort_source(table)
-    for service in service_tables(tables):
-        file, colon, name = str(service.get("python")).rpartition(":")
-        if file.endswith(".py"):
-            service["python"] = f"{(folder / Path(file).expanduser()).absolute()}{colon}{name}"
-    for table in file_tables(tables):
-        names = table["file"]
-        table["file"] = [absolute(name) for name in names] if isinstance(names, list) else absolute(names)
-    return tables
 
 
 def _from_archive(tables: Table, path: Path, inputs: dict[str, str]) -> Table:
@@ -242,151 +133,6 @@ def _from_archive(tables: Table, path: Path, inputs: dict[str, str]) -> Table:
         names = table["file"]
         table["file"] = [found(name) for name in names] if isinstance(names, list) else found(names)
     return tables
-
-
-def described(source: ScenarioSource, overrides: Mapping[str, Any]) -> str:
-    """For a page: what was run, with no folders."""
-    names = [source, *as_list(overrides.get("signal.file"))[:3]]
-    files = [os.path.basename(name) for name in names if isinstance(name, str | os.PathLike)]
-    settings = [
-        f"{key} = {value}"
-        for key, value in overrides.items()
-        if not (key.startswith("signal.") or is_data(value))
-    ]
-    return " · ".join([*files, *settings][:8])
-
-
-def parse_value(text: str) -> Any:
-    """A value as typed after `=` on a command line: TOML if it is that, and otherwise text."""
-    try:
-        (value,) = tomllib.loads(f"value = {text}").values()
-    except ValueError:
-        return {"true": True, "false": False}.get(text.lower(), text)
-    return value if isinstance(value, str | int | float | list | dict) else text
-
-
-def overridden(tables: Table, overrides: Mapping[str, Any]) -> Table:
-    """`tables` with dotted keys set anew. A key of a repeated table sets all, unless it is numbered."""
-    tables = _copied(tables)
-    overrides = {_spelled_out(key, tables): value for key, value in overrides.items()}
-    of_signal = {key.removeprefix("signal.") for key in overrides if key.startswith("signal.")}
-    if (
-        of_signal
-        and not of_signal & {"file", "source", "synthetic"}
-        and tables.keys() & {"load", "pv"}
-        and "signal" not in tables
-    ):
-        key = min(of_signal)
-        raise InputError(
-            f"signal.{key} is set, but there is no [signal]; for a [[load]], give --set load.{key}=VALUE"
-        )
-    _drop_outdated(tables, overrides)
-    for number, plant in enumerate(_tables(tables, "plant")):
-        own = rf"plant\.(?:(?:{number}|{re.escape(str(plant.get('name')))})\.)?"
-        _drop_outdated(
-            plant, {re.sub(own, "", key, count=1): overrides[key] for key in overrides if re.match(own, key)}
-        )
-    for key, value in overrides.items():
-        _set(tables, key.split("."), _copy_of(value), key)
-        _anchored(tables, Path())
-    return tables
-
-
-def _spelled_out(key: str, tables: Table) -> str:
-    """A key may begin with a plant's name."""
-    return (
-        f"plant.{key}"
-        if any(key.startswith(f"{one.get('name')}.") for one in _tables(tables, "plant"))
-        else key
-    )
-
-
-def _drop_outdated(tables: Table, overrides: Mapping[str, Any]) -> None:
-    """A new signal, service or preset takes the place of the old one together with what described it."""
-    signal, service = tables.get("signal"), tables.get("service")
-    if (
-        overrides.keys() & {"signal.file", "signal.source"}
-        and isinstance(signal, dict)
-        and "synthetic" in signal
-    ):
-        for key in (*SYNTHETIC_KEYS, "nominal_hz"):
-            signal.pop(key, None)
-        tables.pop("duration_s", None)
-        tables.pop("description", None)
-    loads = _tables(tables, "load")
-    is_load = "site" in tables and signal is None and overrides.get("signal.kind") == "power"
-    if is_load and loads and all("synthetic" in load for load in loads):
-        for key in ("load", "duration_s", "description"):
-            tables.pop(key, None)
-    name = overrides.get("service.name", "custom" if "service.python" in overrides else None)
-    if isinstance(service, dict) and name not in (None, service.get("name")):
-        tables.pop("description", None)
-        for key in {"name", *(key for other in SERVICES if other != name for key in own_keys(other))}:
-            service.pop(key, None)
-    if isinstance(service, dict):
-        for key in _outdated_recharging(service, overrides):
-            service.pop(key, None)
-    origins = {key for key in _NETWORK_ORIGINS if f"network.{key}" in overrides}
-    if isinstance(network := tables.get("network"), dict) and origins - network.keys():
-        for key in (*_NETWORK_ORIGINS, "params"):
-            network.pop(key, None)
-    for name in ("flywheel", "battery"):
-        for index, store in enumerate(_tables(tables, name)):
-            own = rf"{name}\.(?:(?:{index}|{re.escape(str(store.get('name')))})\.)?(\w+)"
-            changed = {match[1] for key in overrides if (match := re.fullmatch(own, key))}
-            for key in {old for new in changed for old in _REPLACES.get(new, ())}:
-                store.pop(key, None)
-
-
-def _outdated_recharging(service: Table, overrides: Mapping[str, Any]) -> list[str]:
-    """`manage_soc` and `recharge` say the same thing, so a new one of them replaces both."""
-    given = overrides.keys() & {"service.manage_soc", "service.recharge"}
-    if not given or overrides.get("service.recharge") == service.get("recharge") == "operator":
-        return []
-    return ["manage_soc", "recharge", "lead_s", "overfulfil", "use_deadband"]
-
-
-_OTHER_ORIGINS = {"file": ("source",), "source": ("file", *SYNTHETIC_KEYS)}
-_NETWORK_ORIGINS = ("name", "file", "simbench")
-_LOSSES = ("t_loss_s", "standby_loss_kw", "standby_loss_percent_per_hour", "standing_loss_curve")
-_EFFICIENCIES = ("charge_efficiency", "discharge_efficiency")
-_REPLACES = {
-    "preset": (*FlywheelSpec.model_fields, *_LOSSES, "round_trip_efficiency"),
-    "round_trip_efficiency": (*_EFFICIENCIES, "efficiency_curve"),
-    "efficiency_curve": (*_EFFICIENCIES, "round_trip_efficiency"),
-    **dict.fromkeys(_EFFICIENCIES, ("efficiency_curve",)),
-    **dict.fromkeys(_LOSSES, _LOSSES),
-}
-
-
-def _names_of(entry: Any, number: int) -> list[str]:
-    """By which a key may choose one of several tables."""
-    name, direction = (entry.get("name"), entry.get("direction")) if isinstance(entry, dict) else (None, None)
-    return [str(number), *([str(name), f"{name}-{direction}"] if name else [])]
-
-
-def _set(table: Any, path: list[str], value: Any, key: str) -> None:
-    name, *rest = path
-    if not isinstance(table, dict):
-        raise InputError(f"cannot set {key}: {table!r} is not a table")
-    if not rest:
-        for old in () if "params" in key else _OTHER_ORIGINS.get(name, ()):
-            table.pop(old, None)
-        table[name] = value
-        return
-    if name not in table and any(name in _names_of(one, -1) for one in _tables(table, "service")):
-        name, rest = "service", path  # A key may begin with a service's label, as its figures do.
-    entries = as_list(table.setdefault(name, {}))
-    if name in REPEATED_TABLES and len(rest) > 1:
-        if rest[0].isdecimal() and int(rest[0]) >= len(entries):
-            raise InputError(f"cannot set {key}: [[{name}]] is numbered from 0 to {len(entries) - 1}")
-        chosen = [entry for number, entry in enumerate(entries) if rest[0] in _names_of(entry, number)]
-        if chosen:
-            entries, rest = chosen, rest[1:]
-        elif name == "plant" and rest[0] not in PlantTable.model_fields:
-            raise unknown("plant", rest[0], [str(entry.get("name")) for entry in _tables(table, name)])
-    for entry in entries:
-        _set(entry, rest, value, key)
 
 
 def validated(tables: Table, where: str = "") -> Scenario:
@@ -416,6 +162,6 @@ def load_scenario(
             "start PlantSim in the world's own process"
         )
     if own_network and isinstance(network := tables.setdefault("network", {}), dict):
-        for key in (*_NETWORK_ORIGINS, "params"):
+        for key in (*NETWORK_ORIGINS, "params"):
             network.pop(key, None)
     return validated(tables, where)

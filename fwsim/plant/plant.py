@@ -10,9 +10,10 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.jit import Floats
 from fwsim.model.records import Event, events_in
-from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.loading import load_scenario
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import make_plan
+from fwsim.planning.tables import ScenarioSource
 from fwsim.plant.port import INPUTS, Port
 from fwsim.plant.records import Plants
 from fwsim.plant.saved_state import saved_state, slots_before, take_up

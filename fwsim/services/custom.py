@@ -64,6 +64,10 @@ class Custom(Service):
         }
 
     @property
+    def awaits_controller(self) -> bool:
+        return self.python is None
+
+    @property
     def terms(self) -> Terms:
         if self.reserve_kw is None and not self.manage_soc and self.recharge in (None, "none"):
             return _TERMS._replace(whole_plant=True)

@@ -151,7 +151,7 @@ class Service(Schema):
     @property
     def awaits_controller(self) -> bool:
         """Whether it is a place that is kept for a `controller=`."""
-        return self.name == "custom" and not getattr(self, "python", None)
+        return False
 
     def nominal_for(self, grid_hz: float | None) -> float:
         """The nominal frequency to work with, on a grid that may have told its own."""

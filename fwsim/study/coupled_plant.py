@@ -14,9 +14,10 @@ from fwsim.files import writable_file
 from fwsim.jit import Floats, lean
 from fwsim.metrics.figure import Figures
 from fwsim.model.spec import KW_PER_MW
-from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.loading import load_scenario
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import make_plan
+from fwsim.planning.tables import ScenarioSource
 from fwsim.plant.port import Port
 from fwsim.plant.records import Plants
 from fwsim.plant.saved_state import slots_before, take_up

@@ -12,9 +12,10 @@ from fwsim.archive.writing.writer import Writer
 from fwsim.errors import InputError, RunError
 from fwsim.legacy import as_it_began
 from fwsim.metrics.figure import Figures
-from fwsim.planning.loading import ScenarioSource, load_scenario
+from fwsim.planning.loading import load_scenario
 from fwsim.planning.notes import notes_on
 from fwsim.planning.plan import Plan, make_plan
+from fwsim.planning.tables import ScenarioSource
 from fwsim.services.controller import Controller
 from fwsim.study.engines import engine_of
 from fwsim.study.recording import Recording

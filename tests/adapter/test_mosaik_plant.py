@@ -200,6 +200,7 @@ def test_a_loop_is_closed_one_coupling_step_late():
 
 
 @needs_grid
+@pytest.mark.long
 def test_the_script_couples_it_to_pandapower_and_a_load():
     path = signal_table(".", "frequency", 50 + 0.05 * np.sin(np.arange(500) / 40))["file"]
     out = shell(sys.executable, ROOT / "scenarios/mosaik_plant.py", path, 0.125).stdout

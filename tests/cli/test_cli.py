@@ -15,6 +15,7 @@ from fwsim.planning.loading import bundled
 
 
 @needs_data
+@pytest.mark.long
 def test_real_day_on_both_engines(cli):
     path = DATA / "ce_day_1s.csv"
     summary = cli("run", "--frequency", path, "-o", "day.h5").out

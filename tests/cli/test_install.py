@@ -20,7 +20,9 @@ def test_every_package_is_listed():
     assert found | {"fwsim.scenarios"} == set(config["options"]["packages"].split())
 
 
-@pytest.mark.parametrize(("origin", "engine"), [("wheel", "simpy"), ("git", "mosaik")])
+@pytest.mark.parametrize(
+    ("origin", "engine"), [("wheel", "mosaik"), pytest.param("git", "simpy", marks=pytest.mark.long)]
+)
 def test_installed_copy_runs_a_bundled_scenario(origin, engine, here):
     (source := here / "source").mkdir()
     for name in SOURCES:

@@ -149,6 +149,7 @@ def test_a_run_resumes_only_on_the_object_that_it_began_with():
     assert arrays_of("run.h5")["grid/loss_kw"].tobytes() == arrays["grid/loss_kw"].tobytes()
 
 
+@pytest.mark.long
 def test_killed_and_resumed_the_bundled_year_is_identical(here):
     crashes = pytest.importorskip("test_crashes")
 

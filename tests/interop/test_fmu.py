@@ -99,6 +99,7 @@ def test_steps_of_any_length_give_what_integration_gives(new):
         assert np.average(power_kw, weights=steps_s) == pytest.approx(expected.power_kw[k], abs=1e-7)
 
 
+@pytest.mark.long
 def test_loss_curves_are_built_in_and_follow_the_other_parameters(tmp_path):
     built = build(tmp_path / "curves.fmu", "--preset", "beacon-25-curves", "--set", "count=2")
     spec = fwsim.preset("beacon-25-curves").scaled(2).replace(power_kw=150, capacity_kwh=5)

@@ -10,7 +10,8 @@ from support import IDEAL, assert_same_run, interrupted_and_resumed, run_to_arra
 
 import fwsim
 from fwsim.metrics.rainflow import DEPTH_EDGES, add_to_count, counted, new_count
-from fwsim.planning.loading import overridden, read_tables
+from fwsim.planning.loading import read_tables
+from fwsim.planning.overrides import overridden
 from fwsim.report.summary import sections
 
 pytestmark = pytest.mark.usefixtures("here")

@@ -55,6 +55,7 @@ def test_under_mosaik(engine):
     assert_same_run(run_to_arrays(scenario | engine)[1], run_to_arrays(scenario)[1])
 
 
+@pytest.mark.long
 def test_resumed_or_from_a_state_it_is_the_same_to_the_bit():
     scenario = FCR | {"duration_s": "2d", "flywheel": WHEEL | {"soc": 0.9}, "battery": BATTERY}
     figures, arrays = run_to_arrays(scenario)

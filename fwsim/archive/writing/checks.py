@@ -23,6 +23,7 @@ from fwsim.errors import InputError
 
 # Simulated power and energy compress to about three quarters. The merge needs as much again.
 _DISK_BYTES_PER_VALUE = 8 * 0.75 * 2
+_AS_EARLIER = {"align": "start", "signal_is": "generation", "stamp": "start"}
 
 
 def check_room(path: Path, expected_values: int, reusable_bytes: int) -> None:
@@ -46,16 +47,7 @@ def check_same_run(recorded: Contents, given: Header, path: Path) -> None:
 
 def _changes(recorded: Header, given: Header, is_old: bool) -> Iterator[str]:
     old, new = tomllib.loads(recorded.scenario), tomllib.loads(given.scenario)
-    # What an earlier release did without a key for it is no change.
-    if is_old and new.get("align") == "start":
-        old["align"] = "start"
-    if (
-        is_old
-        and isinstance(service := new.get("service"), dict)
-        and service.get("signal_is") == "generation"
-    ):
-        old["service"]["signal_is"] = "generation"
-    keys = list(_changed_keys(old, new))
+    keys = list(_changed_keys(old, _without_later_keys(new, old) if is_old else new))
     if keys:
         yield f"the scenario has changed ({', '.join(keys)})"
     files = [
@@ -63,10 +55,20 @@ def _changes(recorded: Header, given: Header, is_old: bool) -> Iterator[str]:
     ]
     yield from (f"the input {'file ' * (file[0] != '<')}{file} has changed" for file in files)
     if not keys and not files:
-        # With an offset across a change of the clocks, earlier releases recorded a start an hour off.
-        for name in ("seed", *["start"] * (not (is_old and "offset_s" in given.scenario)), "duration_s"):
+        # The start of some files has been corrected. An earlier run plays them from their first rows anyway.
+        for name in ("seed", *["start"] * (not is_old), "duration_s"):
             if getattr(recorded, name) != getattr(given, name):
                 yield f"{name} was {getattr(recorded, name)} and is now {getattr(given, name)}"
+
+
+def _without_later_keys(new: Any, old: Any) -> Any:
+    """What an earlier release did without a key for it, or without asking for one, is no change."""
+    if isinstance(new, list) and isinstance(old, list) and len(new) == len(old):
+        return list(map(_without_later_keys, new, old))
+    if not (isinstance(new, dict) and isinstance(old, dict)):
+        return new
+    added = {key for key, value in _AS_EARLIER.items() if key not in old and new.get(key) == value}
+    return {key: _without_later_keys(new[key], old.get(key)) for key in new if key not in added}
 
 
 def _changed_keys(old: Any, new: Any, key: str = "") -> Iterator[str]:
