@@ -1,6 +1,7 @@
 """Reading a signal from files as they are published."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
 from fwsim.errors import InputError, unknown
@@ -94,7 +95,7 @@ def _read(source: Any, kind: str | None, options: ReadOptions, *, trial: bool = 
     from fwsim.signals.parse import parse
     from fwsim.signals.tabulate.table import listed
 
-    hashes: dict[str, str] = {}
+    hashes: dict[str, Future[str]] = {}
     notes: list[str] = []
     tracks: list[Track] = []
     unwanted, rows = [], 0
@@ -116,11 +117,11 @@ def _read(source: Any, kind: str | None, options: ReadOptions, *, trial: bool = 
         del table  # or its text would stay in memory while the next is read
     if not tracks:
         raise InputError(unwanted[0])
-    return assemble(tracks, options, hashes, notes + unwanted)
+    return assemble(tracks, options, {name: one.result() for name, one in hashes.items()}, notes + unwanted)
 
 
 def _tables(
-    source: Any, options: ReadOptions, hashes: dict[str, str], notes: list[str], trial: bool
+    source: Any, options: ReadOptions, hashes: dict[str, Future[str]], notes: list[str], trial: bool
 ) -> Iterator["Table"]:
     from fwsim.signals.tabulate import tabulate
     from fwsim.signals.tabulate.frames import table_in_memory

@@ -10,6 +10,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -41,14 +42,16 @@ _JSON = re.compile(
 _CHUNK_BYTES = 1 << 24
 
 
-def contents(path: Path, hashes: dict[str, str]) -> bytes:
+def contents(path: Path, hashes: dict[str, Future[str]]) -> bytes:
     try:
         check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
             data = file.read() if path.is_file() else _drained(file, str(path))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    hashes[str(path)] = hashlib.sha256(data).hexdigest()
+    beside = ThreadPoolExecutor(1)  # while the text is parsed
+    hashes[str(path)] = beside.submit(lambda: hashlib.sha256(data).hexdigest())
+    beside.shutdown(wait=False)
     return data
 
 
