@@ -63,8 +63,8 @@ class Feeder:
             for k, one in enumerate(plan.services)
             if one.signal_is_a_power_flow and one.acts_on != "net load"
         ]
-        self._flow = next(iter(flows), None)
         site = plan.scenario.site
+        self._flow = next(iter(flows), None) if site else None
         self._outages = site.outage_slots(slot_s, plan.signals_start) if site else []
         self._on_site = [k for k, one in enumerate(plan.services) if one.service.terms.watches_site]
 

@@ -230,3 +230,14 @@ def test_a_file_takes_the_place_of_synthetic_loads_and_is_never_counted_twice():
 def test_a_mean_that_no_plant_can_mend_is_named(load_kw, text):
     figures = fwsim.run(site_of(np.full(10, load_kw), {"import_limit_kw": 150}))
     assert any(text in sentence for _, sentence in verdict(figures))
+
+
+def test_without_a_site_a_controllers_power_signal_is_no_load():
+    class Mirror(fwsim.Controller):
+        def step(self, now):
+            return -now.load_kw
+
+    tables = {
+        name: signal_table(".", "power", [kw] * 2, name=name) for name, kw in (("signal", 7), ("load", 30))
+    }
+    assert fwsim.Plant(tables, controller=Mirror()).advance(2).request_kw.tolist() == [-30, -30]
