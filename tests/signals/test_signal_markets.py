@@ -424,3 +424,26 @@ def test_interleaved_series_are_no_faster_signal(read):
 )
 def test_a_header_may_name_a_load(header, is_load):
     assert names_a_load(header) is is_load
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("DATE_GMT,TIME_GMT", ["22:00", "23:00", "00:00", "01:00"]),
+        ("Datum,Uhrzeit", ["22:00", "23:00", "00:00", "01:00"]),
+        ("Date,Hour", [22, 23, 0, 1]),
+    ],
+)
+def test_serial_dates_beside_a_time_of_day_keep_a_day_that_is_missing(read, header, times):
+    days = [45705, 45705, 45707, 45707]  # 17 and 19 February 2025, as a spreadsheet numbers them
+    lines = [f"{day},{time},{value(n)}" for n, (day, time) in enumerate(zip(days, times, strict=True))]
+    signal = read(f"{header},Price", *lines)
+    assert signal.start.replace(tzinfo=None) == DAY + timedelta(hours=22)
+    assert signal.time_s.tolist() == [0, 3600, 26 * 3600, 27 * 3600]
+    assert noted(signal, "serial dates")
+
+
+def test_a_value_of_the_size_of_a_serial_date_is_no_date(read):
+    signal = read("Time,Day-ahead price", "10:00:00,45705", "11:00:00,45706", "12:00:00,45707")
+    assert signal.start is None
+    assert signal.values.tolist() == [45705, 45706, 45707]

@@ -6,6 +6,7 @@ import polars as pl
 
 from fwsim.signals.choose.choice import BOUNDS
 from fwsim.signals.heuristics.cells import Form
+from fwsim.signals.heuristics.sizes import are_serial_dates, serial_of_1970
 from fwsim.signals.heuristics.words import Word
 from fwsim.signals.keywords import as_they_come
 from fwsim.signals.tabulate.table import Column, Table, column_of, first_true
@@ -48,6 +49,18 @@ def date_from_fields(table: Table) -> list[Column]:
     if len(parts) < 3:
         return []
     return [_made(parts, Form.STAMP, [_whole(part) for part in parts], "-")]
+
+
+def date_from_serial(table: Table) -> list[Column]:
+    """A column of dates that a spreadsheet has saved as its numbers for them, or none."""
+    named = [column for column in table.having(Form.NUMBER) if column.says(Word.DATE, Word.DAY)]
+    for column in sorted(named, key=lambda column: (column.says(Word.RECORDED), column.bound == "end")):
+        days = column.numbers
+        if not (days % 1).any() and are_serial_dates(days, table.from_1904):
+            table.notes.append(f"{column} is read as a spreadsheet's serial dates")
+            dates = (_whole(column) - serial_of_1970(table.from_1904)).cast(pl.Date, strict=False)
+            return [column_of(column.number, column.name, dates.cast(pl.String), Form.STAMP)]
+    return []
 
 
 def clock_fields(table: Table) -> list[Column]:

@@ -8,7 +8,14 @@ import polars as pl
 
 from fwsim.signals.choose.choice import Timing
 from fwsim.signals.choose.digits import clock_in_digits, unpadded_clock
-from fwsim.signals.choose.fields import clock_fields, clock_from, date_from_fields, is_field, numbers_periods
+from fwsim.signals.choose.fields import (
+    clock_fields,
+    clock_from,
+    date_from_fields,
+    date_from_serial,
+    is_field,
+    numbers_periods,
+)
 from fwsim.signals.heuristics.cells import STAMP, UNTIL, Form, has_clock, has_form
 from fwsim.signals.heuristics.sizes import epoch_unit, nominal_near
 from fwsim.signals.heuristics.words import Word, time_unit_in
@@ -104,10 +111,11 @@ def _found(table: Table, options: ReadOptions) -> list[Column]:
                 )
             return found
     dates = sorted(stamps, key=lambda c: (c in timed, c.bound != "start", c.says(Word.RECORDED)))[:1]
-    dates = dates or date_from_fields(table)
+    dates, fields = dates or date_from_fields(table), clock_fields(table)
+    if not dates and (clocks or fields or periods):
+        dates = date_from_serial(table)
     if clocks:
         return [*dates, _likeliest(clocks)]
-    fields = clock_fields(table)
     if not dates:
         # An hour with no date and no minute is a counter like any other.
         return [clock_from(table, fields, options.stamp)] if len(fields) > 1 else _counter(table, options)

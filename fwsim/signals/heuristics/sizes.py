@@ -9,6 +9,8 @@ from fwsim.signals.signal import Floats
 NOMINALS_HZ = (50.0, 60.0)
 UNIX_S = (8e8, 3e9)
 """1995 to 2065: a counter of elapsed time stays below."""
+_UNIX_DAYS = (9_131, 34_731)
+"""The same years, for a spreadsheet's serial dates."""
 OVERFLOW = 1e30
 """Instruments write 9.9e37, or the largest float, for a reading that failed."""
 
@@ -31,3 +33,13 @@ def epoch_unit(values: Floats) -> str | None:
     middle = np.median(values) if len(values) else 0
     units = ("s", "ms", "us", "ns")
     return next((unit for unit in units if UNIX_S[0] < middle * TIME_UNITS_US[unit] / 1e6 < UNIX_S[1]), None)
+
+
+def serial_of_1970(from_1904: bool) -> int:
+    """A spreadsheet's number for the first day of Unix time."""
+    return 24_107 if from_1904 else 25_569
+
+
+def are_serial_dates(values: Floats, from_1904: bool) -> bool:
+    days = values - serial_of_1970(from_1904)
+    return bool(np.all((days > _UNIX_DAYS[0]) & (days < _UNIX_DAYS[1]) | np.isnan(days)))

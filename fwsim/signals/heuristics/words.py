@@ -84,6 +84,7 @@ class Word(Enum):
 
     # Which time.
     TIME = "time|zeit|temps|tiempo|heure|epoch|unix|elapsed|^(?:t|ts|dtm|date|datum)(?![a-z0-9])"
+    DATE = "datum|fecha|" + _word("date|dato")
     ONLY_A_TIME_UNIT = _only(r"[(\[]?(?:m?s|secs?|(?:milli)?seconds?|millis|minutes?|hours?)[)\]]?")
     ELAPSED = "elapsed"
     RECORDED = "publish|created|inserted|modified|changed|updated|received|export"

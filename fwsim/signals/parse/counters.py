@@ -6,17 +6,13 @@ import numpy as np
 import polars as pl
 
 from fwsim.signals.heuristics.offsets import DAY_US
-from fwsim.signals.heuristics.sizes import UNIX_S, epoch_unit
+from fwsim.signals.heuristics.sizes import UNIX_S, are_serial_dates, epoch_unit, serial_of_1970
 from fwsim.signals.heuristics.words import Word, time_unit_in
 from fwsim.signals.keywords import TIME_UNITS_US, ReadOptions, as_they_come, option
 from fwsim.signals.parse.numbers import numbers_of
 from fwsim.signals.parse.track import Stamps
 from fwsim.signals.signal import Floats
 from fwsim.signals.tabulate.table import Column, Table
-
-_SERIAL_DAYS = (34_700, 60_300)
-_SERIAL_DAY_OF_1970 = 25_569
-_SERIAL_DAY_OF_1904 = 1462
 
 
 def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps:
@@ -25,9 +21,6 @@ def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps
     values = numbers_of(table, column, options.decimal, large=True).values
     unix_unit = unix_unit or epoch_unit(values[~np.isnan(values)][:1000])
     unit = options.time_unit or time_unit_in(column.name) or unix_unit
-    day_zero = _SERIAL_DAY_OF_1904 * table.from_1904
-    earliest, latest = (day - day_zero for day in _SERIAL_DAYS)
-    serial = bool(np.all((values > earliest) & (values < latest) | np.isnan(values)))
     if unit is None:
         raise table.question(
             f"{column} counts up, but nothing says in which unit",
@@ -53,9 +46,9 @@ def counted_stamps(table: Table, column: Column, options: ReadOptions) -> Stamps
     if unit in ("min", "h", "d"):
         # A second is no round fraction of these, and the digits written end somewhere.
         micros = (micros + 500) // 1000 * 1000
-    if unit == "d" and serial:
+    if unit == "d" and are_serial_dates(values, table.from_1904):
         table.notes.append(f"{column} is read as a spreadsheet's serial dates")
-        return Stamps(micros + (day_zero - _SERIAL_DAY_OF_1970) * DAY_US, readable, dated=True)
+        return Stamps(micros - serial_of_1970(table.from_1904) * DAY_US, readable, dated=True)
     if dated:
         readable &= (micros > 0) & (micros < 2e6 * UNIX_S[1])
     return Stamps(micros, readable, dated, UTC if dated else None)
