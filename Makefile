@@ -15,7 +15,7 @@ test: $(VENV)/.with-extras
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 test-long: $(VENV)/.with-extras
-	$(BIN)/pytest -q -m long
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m long
 
 # The lowest version of each package that setup.cfg allows, in an environment of its own.
 test-oldest:

@@ -22,8 +22,16 @@ def page(name):
     return (ROOT / "docs/reference" / f"{name}.md").read_text()
 
 
+LONG_PAGES = {"long-runs", "mosaik-world", "network", "network-year", "sparing-a-battery", "sweep-and-size"}
+
+
 @pytest.mark.parametrize(
-    "path", [path for path in PAGES if BLOCK.search(path.read_text())], ids=lambda p: p.stem
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=pytest.mark.long if path.stem in LONG_PAGES else ())
+        for path in PAGES
+        if BLOCK.search(path.read_text())
+    ],
 )
 def test_examples_run(path, here):
     printed = run_page(path, here)

@@ -19,6 +19,7 @@ OWN = ("signal", "controller", "flywheel", "area")
 SHORT = {"duration_s": 2, "flywheel.capacity_kwh": 0.005, "service.manage_soc": True}
 
 
+@pytest.mark.long
 def test_cmd_and_connect_give_the_same_numbers_as_in_process():
     local = run_to_arrays("load-step", overrides=SHORT | {"remote": {}})[1]
     assert len(local["events"])

@@ -61,7 +61,9 @@ def assert_recoverable(outcome):
 
 
 @posix_only
-@pytest.mark.parametrize("history", ["none", "replaces two runs", "resumes a failed run"])
+@pytest.mark.parametrize(
+    "history", ["none", pytest.param("replaces two runs", marks=pytest.mark.long), "resumes a failed run"]
+)
 def test_a_kill_before_any_file_operation(before, history):
     if history == "replaces two runs":
         record(before, [OLD_ROWS])

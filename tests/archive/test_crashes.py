@@ -132,7 +132,7 @@ def kill_and_resume(name, path, reference, seed, kills):
     assert_identical(finish(RUNS[name], path, "--resume"), reference)
 
 
-@pytest.mark.parametrize("name", ENGINES)
+@pytest.mark.parametrize("name", ["simpy", pytest.param("mosaik", marks=pytest.mark.long)])
 def test_a_killed_run_resumes_to_the_same_bits(name, path, uninterrupted):
     kill_and_resume(name, path, uninterrupted(name), seed=0, kills=1)
 

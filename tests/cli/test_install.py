@@ -21,9 +21,10 @@ def test_every_package_is_listed():
 
 
 @pytest.mark.parametrize(
-    ("origin", "engine"), [("wheel", "mosaik"), pytest.param("git", "simpy", marks=pytest.mark.long)]
+    ("origin", "engine", "compiled"),
+    [("wheel", "mosaik", False), pytest.param("git", "simpy", True, marks=pytest.mark.long)],
 )
-def test_installed_copy_runs_a_bundled_scenario(origin, engine, here):
+def test_installed_copy_runs_a_bundled_scenario(origin, engine, compiled, here):
     (source := here / "source").mkdir()
     for name in SOURCES:
         if (ROOT / name).is_dir():
@@ -40,7 +41,7 @@ def test_installed_copy_runs_a_bundled_scenario(origin, engine, here):
         for command in (("init",), ("add", "."), (*identity, "commit", "-m", "All")):
             shell("git", *command, cwd=source)
         package = f"git+{source.as_uri()}"
-    shell(*PIP, "install", *OFFLINE, "--target", site := here / "site", package)
+    shell(*PIP, "install", *OFFLINE, "--no-compile", "--target", site := here / "site", package)
     shutil.rmtree(source)
     assert {path.name for path in site.iterdir() if "-info" not in path.name} == {
         "bin",
@@ -48,11 +49,17 @@ def test_installed_copy_runs_a_bundled_scenario(origin, engine, here):
         "mosaik_adapter",
     }
 
-    # This copy compiles afresh, and a minute's run needs no optimised code.
-    installed = {"env": ENVIRONMENT | {"PYTHONPATH": str(site), "NUMBA_OPT": "0"}}
+    settings = {
+        "PYTHONPATH": str(site),
+        "PYTHONDONTWRITEBYTECODE": "",
+        "NUMBA_DISABLE_JIT": str(int(not compiled)),
+    }
+    installed = {"env": ENVIRONMENT | settings}
     done = shell(
         site / "bin/fwsim", "run", "fcr-day", "--duration", 60, "--engine", engine, "--json", **installed
     )
     assert json.loads(done.stdout)["slots"] == 60
     shell(site / "bin/fwsim", "report", "fcr-day.h5", **installed)
-    assert list((site / "fwsim").rglob("*.nbc")), "the installed copy, not the checkout, must have run"
+    assert list(site.rglob("loop.*.nbc" if compiled else "loop.*.pyc")), (
+        "the installed copy, not the checkout, must have run"
+    )

@@ -68,6 +68,7 @@ def test_failed_case_is_reported_and_a_changed_file_is_run_again(cli, here):
     assert "1 run, 0 reused, 2 failed" in cli(*command, status=1).err
 
 
+@pytest.mark.long
 def test_sweep_goes_on_when_a_worker_dies(cli, here, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", os.path.dirname(os.path.dirname(__file__)))
     (here / "s.toml").write_text(

@@ -122,7 +122,7 @@ for SIGN in (-1.0, -1.0, 1.0):
 """
 
 
-@pytest.mark.parametrize("how", ["script", "no file"])
+@pytest.mark.parametrize("how", [pytest.param("script", marks=pytest.mark.long), "no file"])
 def test_a_sweep_of_a_class_that_only_this_process_has(here, how):
     """A script with no guard on `__main__` runs once, and a notebook has no file at all."""
     Path("study.py").write_text(NOTEBOOK)

@@ -37,7 +37,7 @@ def solver(request):
     [
         ("create_cigre_network_mv", 11, 900),
         ("create_cigre_network_lv", 16, 40),
-        ("mv_oberrhein", 190, 1500),
+        pytest.param("mv_oberrhein", 190, 1500, marks=pytest.mark.long),
         ("case33bw", 17, 300),
         ("case14", 13, 2e4),
         ("case118", 43, 5e4),
@@ -394,6 +394,7 @@ def test_simbench_gives_the_reference_through_its_whole_year():
 
 
 @needs_simbench
+@pytest.mark.long
 def test_a_simbench_network_with_storage_follows_simbenchs_own_values():
     import simbench
 

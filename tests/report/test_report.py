@@ -13,17 +13,20 @@ FLAGS = ("gpu", "quic", "background-networking", "component-update", "sync")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH")
 
 
-@pytest.fixture
-def show(here):
-    """Opens a page offline, and fails the test if it asks for anything or has a script error."""
+@pytest.fixture(scope="module")
+def browser():
     from playwright.sync_api import sync_playwright
 
-    troubles = []
     with sync_playwright() as playwright:
         arguments = ["--no-first-run", *(f"--disable-{flag}" for flag in FLAGS)]
-        context = playwright.chromium.launch(executable_path=CHROMIUM, args=arguments).new_context(
-            offline=True
-        )
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=arguments)
+
+
+@pytest.fixture
+def show(here, browser):
+    """Opens a page offline, and fails the test if it asks for anything or has a script error."""
+    troubles = []
+    with browser.new_context(offline=True) as context:
 
         def open_page(name):
             page, address = context.new_page(), (here / name).as_uri()
