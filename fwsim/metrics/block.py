@@ -9,6 +9,8 @@ from fwsim.jit import Floats, lean
 
 # Values in one array of a block: enough to hide Python's share of the time, and a whole number of chunks.
 _BLOCK_VALUES = 2**18
+# A block has some twenty arrays however narrow it is, and more rows than these cost memory and save no time.
+_BLOCK_ROWS = 2**17
 
 
 class Widths(NamedTuple):
@@ -25,7 +27,15 @@ class Widths(NamedTuple):
     @property
     def block_slots(self) -> int:
         """The most slots that one block should hold: a power of two."""
-        return max(_BLOCK_VALUES >> (max(self.units, self.demands, self.plants) - 1).bit_length(), 1)
+        return min(self._rows_of(_BLOCK_VALUES), _BLOCK_ROWS)
+
+    @property
+    def batch_slots(self) -> int:
+        """How many slots of short blocks are taken in together. It divides `block_slots`."""
+        return self._rows_of(_BLOCK_VALUES // 4)
+
+    def _rows_of(self, values: int) -> int:
+        return max(values >> (max(self.units, self.demands, self.plants) - 1).bit_length(), 1)
 
 
 class Columns(NamedTuple):

@@ -48,7 +48,7 @@ class Recording:
         self._lateness = Lateness(plan.slot_s, plan.scenario.realtime) if plan.scenario.realtime else None
         self.notes = self._flows.notes if self._flows else []
         self._waiting: list[Block] = []
-        self._batch_slots = max(plan.widths.block_slots // 4, 1)
+        self._batch_slots = plan.widths.batch_slots
         self._sealed_figures: Figures = {}
         self._state: State = {
             **(self._lateness.state if self._lateness else {}),
