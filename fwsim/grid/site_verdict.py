@@ -79,7 +79,6 @@ def mean_remarks(figures: Mapping[str, Any], say: Say) -> Iterator[str]:
 
 
 def _gaps(figures: Mapping[str, Any], say: Say) -> Iterator[str]:
-    if (
-        figures["load_unknown_s"] * figures["slots"] > 1.5 * figures["duration_s"]
-    ):  # A file may end in a slot.
+    # A file may end in a slot.
+    if figures["load_unknown_s"] * figures["slots"] > 1.5 * figures["duration_s"]:
         yield f"For {say('load_unknown_s')} a load has a gap. It counts as 0 there, and no swing is judged."

@@ -244,9 +244,8 @@ def baseline_verdict(figures: Mapping[str, Any], say: Say) -> Iterator[Sentence]
     if figures.get("declared_missed_kwh", 0) > (1 - _GOOD_DELIVERY) * figures.get("declared_kwh", 0):
         text = f"It missed {say('declared_missed_kwh')} of the {say('declared_kwh')}"
         yield False, f"{text} that it had declared as its baseline or schedule."
-    if (
-        figures["idle_s"] * figures["slots"] >= 0.999 * figures["duration_s"] > 0
-    ):  # A file may end within a slot.
+    # A file may end within a slot.
+    if figures["idle_s"] * figures["slots"] >= 0.999 * figures["duration_s"] > 0:
         text = f"For {say('idle_s')} there was no signal. The service idled, and that time is not judged."
         yield None, text
     if stuck := ", and ".join(_stuck(figures, say)):

@@ -55,9 +55,8 @@ class Stepper(SlotProcess):
             run_slots, *self._parts, trial, 0, self._log
         )
         factor = plan.scenario.realtime if paced else None
-        if (
-            factor and first_slot < plan.first_slot + plan.slots
-        ):  # Reading may compile, which must not be timed.
+        # Reading may compile, which must not be timed.
+        if factor and first_slot < plan.first_slot + plan.slots:
             self._feeder.block(first_slot, 1, NO_INPUTS, 0, 1)
         env = simpy.rt.RealtimeEnvironment(factor=factor, strict=False) if factor else simpy.Environment()
         super().__init__(env, plan.slot_s)

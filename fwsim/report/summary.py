@@ -14,7 +14,7 @@ from fwsim.metrics.delivery import Delivery, baseline_verdict
 from fwsim.metrics.eligibility import Eligibility, eligibility_verdict
 from fwsim.metrics.energy import Energy
 from fwsim.metrics.extremes import SignalFrequency, area_verdict
-from fwsim.metrics.figure import SHARE, Figure, Figures, Say, Sentence, declare, part_of, prefixed
+from fwsim.metrics.figure import Figure, Figures, Say, Sentence, declare, part_of, prefixed
 from fwsim.metrics.limits import Limits, limits_verdict
 from fwsim.metrics.money import BALANCE_FIGURES, DemandSaving, EnergyCost, Income, money_verdict
 from fwsim.metrics.tally import RUN_FIGURES
@@ -60,10 +60,6 @@ def declared(name: str) -> Figure:
 
 def label(name: str) -> str:
     return declared(name).label
-
-
-def is_share(name: str) -> bool:
-    return declared(name).unit == SHARE
 
 
 def shown(figures: Mapping[str, Any], name: str) -> str:

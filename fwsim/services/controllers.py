@@ -233,9 +233,8 @@ def _tell(now: Record, c: Record, at: Present) -> None:
     now.least_kw, now.most_kw, now.steering_kw = -math.inf, math.inf, 0.0
     if c.free_in_kw + c.free_out_kw > 0:
         steering_kw = cover_kw(c.losses, at.soc) + (c.target_soc - at.soc) * c.steer_kw_per_soc
-        if (
-            min(at.soc, c.target_soc) >= 1
-        ):  # Rounding must not decide whether a store that is kept full is so.
+        # Rounding must not decide whether a store that is kept full is so.
+        if min(at.soc, c.target_soc) >= 1:
             steering_kw *= 1 + 1e-12
         if steering_kw * now.schedule_kw >= 0:  # Else it would undo the schedule.
             now.steering_kw = min(max(steering_kw, -c.free_out_kw), c.free_in_kw)

@@ -4,7 +4,7 @@ import pytest
 from support import IDEAL, signal_table
 
 import fwsim
-from fwsim.report.summary import catalogue, declared, headline, is_share, label, sections, shown, verdict
+from fwsim.report.summary import catalogue, declared, headline, label, sections, shown, verdict
 from fwsim.services.service import SERVICES
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -30,8 +30,8 @@ def test_a_name_gives_the_label_and_the_unit(name, value, expected):
 
 
 def test_a_percentage_is_no_share():
-    assert is_share("north.availability")
-    assert not is_share("line_loading_max_percent")
+    assert shown({"north.availability": 0.5}, "north.availability") == "50.0%"
+    assert shown({"line_loading_max_percent": 0.5}, "line_loading_max_percent") == "0.5%"
 
 
 def test_every_service_declares_its_headline():
